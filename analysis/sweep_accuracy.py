@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import biozsim
-from biozsim.studies.layouts.points import sweep_scenario
-from biozsim.studies.layouts.sweep import sweep
+from biozsim.studies.sweep.job import sweep
+from biozsim.studies.sweep.placing import sweep_scenario
 
 VARY = {
     "group.all.across_mm": "-12:12",

@@ -21,9 +21,9 @@ from .studies.field.solved import solve_field as solve_field
 from .studies.field.solved import Field as Field
 from .studies.field.job import write_field as write_field
 from .studies.field.voltages import node_voltages as node_voltages
-from .studies.layouts.sweep import sweep as sweep
-from .studies.layouts.points import sweep_scenario as sweep_scenario
-from .studies.layouts.optimize import optimize as optimize
+from .studies.sweep.job import sweep as sweep
+from .studies.sweep.placing import sweep_scenario as sweep_scenario
+from .studies.search.job import optimize as optimize
 from .studies.dataset.job import make_dataset as make_dataset
 from .studies.dataset.loader import open_dataset as open_dataset
 from .studies.dataset.export import export_dataset as export_dataset

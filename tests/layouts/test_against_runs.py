@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import biozsim
-from biozsim.studies.layouts import bench
-from biozsim.studies.layouts.points import sweep_scenario
-from biozsim.studies.layouts.sweep import sweep
+from biozsim.studies.layouts import prepared_body
+from biozsim.studies.sweep.job import sweep
+from biozsim.studies.sweep.placing import sweep_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too coarse")
 
@@ -62,8 +62,10 @@ def test_each_kind_of_scenario(slab, case):
 
 @pytest.mark.parametrize("body", [{}, LIMB], ids=["slab", "limb"])
 def test_random_layouts_share_one_factorisation(slab, body, monkeypatch):
-    built, build = [], bench.build_skin
-    monkeypatch.setattr(bench, "build_skin", lambda *given: built.append(1) or build(*given))
+    built, build = [], prepared_body.build_skin
+    monkeypatch.setattr(
+        prepared_body, "build_skin", lambda *given: built.append(1) or build(*given)
+    )
     scenario = slab.with_values(body)
     vary = {
         "group.all.across_mm": "-3:5",
@@ -116,8 +118,10 @@ def test_the_paper_s_findings():
 
 def test_the_skin_knows_a_plain_body_s_resistivity(slab, monkeypatch):
     """It decides how finely a pad's current is followed."""
-    skins, build = [], bench.build_skin
-    monkeypatch.setattr(bench, "build_skin", lambda *x: skins.append(build(*x)) or skins[-1])
+    skins, build = [], prepared_body.build_skin
+    monkeypatch.setattr(
+        prepared_body, "build_skin", lambda *x: skins.append(build(*x)) or skins[-1]
+    )
     plain = {"tissues.gel.conductivity_s_per_m": 0.1, "body.tissue": "gel", "layers": []}
     sweep(slab.with_values(plain | {"arteries": {}}), {"group.all.across_mm": [-8, 14]})
     assert skins[0].resistivity_ohm_m == pytest.approx(10, rel=0.2)

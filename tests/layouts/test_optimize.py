@@ -8,10 +8,10 @@ import pytest
 
 import biozsim
 from biozsim.anatomy.pads import gap
-from biozsim.studies.layouts import jury
-from biozsim.studies.layouts.brief import own_layout
-from biozsim.studies.layouts.optimize import FILES, optimize
-from biozsim.studies.layouts.sweep import sweep
+from biozsim.studies.search import scoring
+from biozsim.studies.search.constraints import own_layout
+from biozsim.studies.search.job import FILES, optimize
+from biozsim.studies.sweep.job import sweep
 
 PLAIN = {"wrists": 0, "test_wrists": 0, "misplacement_mm": 0}
 FOUR = {"channels.distal": None, "electrodes.v3": None, "electrodes.v4": None}
@@ -123,7 +123,7 @@ def test_selectivity_leads_to_the_named_artery(slab):
     ],
 )
 def test_constraints_that_nothing_meets_are_refused(cli, slab_file, monkeypatch, search, cause):
-    monkeypatch.setattr(jury, "try_layouts", None)
+    monkeypatch.setattr(scoring, "try_layouts", None)
     done = cli("optimize", slab_file, "--set", f"search={search}")
     assert done.status == 2 and cause in done.err
     assert not Path("biozsim-out").exists()

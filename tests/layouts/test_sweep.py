@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from biozsim.errors import InputError
-from biozsim.studies.layouts import chunks
-from biozsim.studies.layouts import sweep as sweeping
-from biozsim.studies.layouts.axes import make_points, parse_vary
-from biozsim.studies.layouts.journal import read_journal
-from biozsim.studies.layouts.points import sweep_scenario
-from biozsim.studies.layouts.sweep import sweep
+from biozsim.studies.sweep import chunks
+from biozsim.studies.sweep import job as sweeping
+from biozsim.studies.sweep.job import sweep
+from biozsim.studies.sweep.journal import read_journal
+from biozsim.studies.sweep.placing import sweep_scenario
+from biozsim.studies.sweep.points import make_points, parse_vary
 
 GRID = {"arteries.radial.depth_mm": [2, 3], "electrodes.v1.y_mm": "10:20:0.5"}
 STORED = Path(__file__).parents[1] / "stored" / "sweep-journal-1.jsonl"

@@ -36,8 +36,8 @@ def command(
     loaded = load_scenario(scenario, settings)
 
     from biozsim import progress
-    from biozsim.studies.layouts.axes import parse_vary
-    from biozsim.studies.layouts.sweep import sweep
+    from biozsim.studies.sweep.job import sweep
+    from biozsim.studies.sweep.points import parse_vary
 
     keys = parse_vary(vary or [])
     with progress.shown():
@@ -52,7 +52,7 @@ def command(
             scheduler=scheduler,
         )
 
-    from biozsim.studies.layouts.sweep_report import best_points
+    from biozsim.studies.sweep.report import best_points
 
     best, count = best_points(table), table["point"].nunique()
     row = table[table["point"] == best.index[0]].iloc[0]

@@ -1,1 +1,1 @@
-"""Sweeps of any scenario key, and the search for an electrode layout."""
+"""Many electrode layouts on one factorised body: what sweeps and the search share."""

@@ -1,4 +1,4 @@
-"""The figures of merit of many layouts on one bench."""
+"""The figures of merit of many layouts on one prepared body."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,25 +9,27 @@ from biozsim.arrays import Array
 from biozsim.instrument.noise import noise_ohm
 from biozsim.instrument.presets import all_drives, front_end
 from biozsim.solver.sensitivity import contact_ohm
-from biozsim.studies.layouts.beat import STATIONS
-from biozsim.studies.layouts.bench import Bench
-from biozsim.studies.layouts.channels import read_drive
 from biozsim.studies.layouts.layout import Layout
+from biozsim.studies.layouts.prepared_body import PreparedBody
+from biozsim.studies.layouts.readings import read_drive
+from biozsim.studies.layouts.typical_beat import STATIONS
 from biozsim.units import MOHM, MS, PERCENT
 
 _BATCH = 128
 
 
-def measure_layouts(bench: Bench, layouts: Sequence[Layout]) -> dict[str, Array]:
-    """The columns of `sweep.csv`, each (layouts, channels). The layouts have the bench's drives
+def measure_layouts(prepared: PreparedBody, layouts: Sequence[Layout]) -> dict[str, Array]:
+    """The columns of `sweep.csv`, each (layouts, channels). The layouts have the body's drives
     and channels, though these may be on other electrodes."""
-    batches = [_measure(bench, layouts[at : at + _BATCH]) for at in range(0, len(layouts), _BATCH)]
+    batches = [
+        _measure(prepared, layouts[at : at + _BATCH]) for at in range(0, len(layouts), _BATCH)
+    ]
     return {name: np.vstack([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def _measure(bench: Bench, layouts: Sequence[Layout]) -> dict[str, Array]:
-    beat, shape = bench.beat, (len(layouts), len(bench.scenario.channels))
-    impedance, sensitivity, noise, source_v = _readings(bench, layouts)
+def _measure(prepared: PreparedBody, layouts: Sequence[Layout]) -> dict[str, Array]:
+    beat, shape = prepared.beat, (len(layouts), len(prepared.scenario.channels))
+    impedance, sensitivity, noise, source_v = _readings(prepared, layouts)
     impedance += np.tensordot(sensitivity, beat.means, 2)
     base = abs(impedance)
     # A channel counts by its magnitude, so only the change in phase with it shows.
@@ -38,7 +40,7 @@ def _measure(bench: Bench, layouts: Sequence[Layout]) -> dict[str, Array]:
         for layout in layouts
         for channel in layout.wired.channels.values()
     ]
-    true_s = _true_delays(bench, np.array(middles), sizes).reshape(shape)
+    true_s = _true_delays(prepared, np.array(middles), sizes).reshape(shape)
     pulse, delay_s = pulse.reshape(shape), delay_s.reshape(shape)
     ptt_s, true_ptt_s = (beat.folded(np.diff(x, prepend=np.nan))[0] for x in (delay_s, true_s))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -66,14 +68,16 @@ def _measure(bench: Bench, layouts: Sequence[Layout]) -> dict[str, Array]:
         }
 
 
-def _readings(bench: Bench, layouts: Sequence[Layout]) -> tuple[Array, Array, Array, Array]:
+def _readings(
+    prepared: PreparedBody, layouts: Sequence[Layout]
+) -> tuple[Array, Array, Array, Array]:
     """Each (layouts, channels): the impedance, its sensitivity at each part's stations, the noise,
     and the source's voltage."""
-    scenario, instrument = bench.scenario, front_end(bench.scenario)
+    scenario, instrument = prepared.scenario, front_end(prepared.scenario)
     shape, names = (len(layouts), len(scenario.channels)), list(scenario.channels)
     impedance, (noise, source_v) = np.zeros(shape, complex), np.zeros((2, *shape))
-    sensitivity = np.zeros((*shape, len(bench.beat.levels), STATIONS), complex)
-    solver = cache(bench.solver)
+    sensitivity = np.zeros((*shape, len(prepared.beat.levels), STATIONS), complex)
+    solver = cache(prepared.solver)
     for key, drive in all_drives(scenario).items():
         columns = [k for k, name in enumerate(names) if scenario.drive_of(name) is drive]
         if not columns:
@@ -95,7 +99,7 @@ def _readings(bench: Bench, layouts: Sequence[Layout]) -> tuple[Array, Array, Ar
             pairs = all_drives(layout.wired)[key], *(layout.wired.channels[k] for k in channels)
             contacts.append([[series[name] for name in pair.electrodes] for pair in pairs])
         impedance[:, columns] = [each.impedance_ohm for each in readings]
-        sensitivity[:, columns] = np.array([x.sensitivity for x in readings]) @ bench.to_stations
+        sensitivity[:, columns] = np.array([x.sensitivity for x in readings]) @ prepared.to_stations
         source_v[:, columns] = [[each.source_v] for each in readings]
         driven, sensing = np.split(np.array(contacts), [1], axis=1)
         noise[:, columns] = noise_ohm(scenario, impedance[:, columns], driven, sensing, drive)
@@ -103,10 +107,10 @@ def _readings(bench: Bench, layouts: Sequence[Layout]) -> tuple[Array, Array, Ar
     return impedance, sensitivity, noise, source_v
 
 
-def _true_delays(bench: Bench, y_m: Array, sizes: Array) -> Array:
+def _true_delays(prepared: PreparedBody, y_m: Array, sizes: Array) -> Array:
     """At these places, in the part that gives each channel most of its pulse."""
-    if not bench.beat.levels:
+    if not prepared.beat.levels:
         return np.full(len(y_m), np.nan)
-    stations = np.linspace(0, bench.tissues.anatomy.length, STATIONS)
-    delays_s = np.array([np.interp(y_m, stations, row) for row in bench.beat.true_delays_s])
-    return bench.beat.folded(delays_s[sizes.argmax(axis=1), np.arange(len(y_m))])[0]
+    stations = np.linspace(0, prepared.tissues.anatomy.length, STATIONS)
+    delays_s = np.array([np.interp(y_m, stations, row) for row in prepared.beat.true_delays_s])
+    return prepared.beat.folded(delays_s[sizes.argmax(axis=1), np.arange(len(y_m))])[0]

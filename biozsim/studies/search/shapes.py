@@ -12,7 +12,7 @@ from biozsim.instrument.presets import all_drives
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.sensor import Electrode
 from biozsim.studies.layouts.layout import Layout
-from biozsim.studies.layouts.space import Genes
+from biozsim.studies.search.space import Genes
 from biozsim.units import MM
 
 _PLACE = {"x_mm", "angle_deg", "y_mm"}

@@ -9,10 +9,10 @@ from biozsim.arrays import Array
 from biozsim.errors import BiozsimError
 from biozsim.instrument.presets import front_end
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.space import Genes
-from biozsim.studies.layouts.trials import OBJECTIVES, Trial, placements, try_layouts
-from biozsim.studies.layouts.worn import Placement
 from biozsim.studies.parallel import Lost, Pool
+from biozsim.studies.search.misplacement import Placement
+from biozsim.studies.search.space import Genes
+from biozsim.studies.search.trials import OBJECTIVES, Trial, placements, try_layouts
 
 SIGNS = np.array([sign for _, sign in OBJECTIVES.values()])
 SNR = list(OBJECTIVES).index("snr")
@@ -21,7 +21,7 @@ _TASK_CANDIDATES = 20
 
 
 @dataclass(eq=False)
-class Jury:
+class Scorer:
     scenario: Scenario
     pool: Pool
     wrists: Sequence[int | None]

@@ -13,10 +13,10 @@ from biozsim.estimators.beats import find_beats
 from biozsim.estimators.summary import summarise_beats
 from biozsim.instrument.presets import all_drives
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.brief import rounded_down
-from biozsim.studies.layouts.jury import SNR, Jury
-from biozsim.studies.layouts.space import Genes
-from biozsim.studies.layouts.trials import OBJECTIVES, Trial, measure_worn, placements, space_of
+from biozsim.studies.search.constraints import rounded_down
+from biozsim.studies.search.scoring import SNR, Scorer
+from biozsim.studies.search.space import Genes
+from biozsim.studies.search.trials import OBJECTIVES, Trial, measure_worn, placements, space_of
 from biozsim.studies.simulate import simulate
 from biozsim.units import MOHM
 
@@ -28,7 +28,7 @@ _SHAPE_KEYS = {"x_mm", "angle_deg", "y_mm", "size_mm", "diameter_mm"}
 _Z_TOLERANCE, _PULSE_TOLERANCE, _PULSE_FLOOR = 0.02, 0.05, 1e-5
 
 
-def design(scenario: Scenario, genes: Genes, score: Array) -> Scenario:
+def candidate_scenario(scenario: Scenario, genes: Genes, score: Array) -> Scenario:
     """A candidate as a checked scenario, with the current that its source can give."""
     chosen = space_of(scenario).layout(genes).scenario
     currents = {
@@ -58,10 +58,10 @@ def ranked_table(scenario: Scenario, ranked: Sequence[Genes], scores: Array) -> 
     return pd.DataFrame(rows)
 
 
-def gains(jury: Jury, best: Genes, best_score: Array, own_score: Array) -> pd.DataFrame:
+def gains(scorer: Scorer, best: Genes, best_score: Array, own_score: Array) -> pd.DataFrame:
     """Each wrist counts by its worst misplacement, in twice the directions that the search saw."""
-    places, rows = placements(jury.scenario, _TEST_DIRECTIONS), []
-    winner, own = jury.figures([best], places)[0], jury.figures(None, places)[0]
+    places, rows = placements(scorer.scenario, _TEST_DIRECTIONS), []
+    winner, own = scorer.figures([best], places)[0], scorer.figures(None, places)[0]
     for figures, score in ((winner, best_score), (own, own_score)):
         figures[..., SNR] += 20 * np.log10(score[-1])
     cases = {"well placed": slice(1)} | ({"misplaced": slice(1, None)} if places[1:] else {})

@@ -8,16 +8,16 @@ import numpy as np
 from biozsim.anatomy.bodies import Body
 from biozsim.arrays import Array
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.bench import anatomy_of, bench_for
-from biozsim.studies.layouts.brief import own_layout
+from biozsim.studies.layouts.cache import cached, tables_key
 from biozsim.studies.layouts.envelope import Envelope, envelope_of
 from biozsim.studies.layouts.layout import Layout, outline_at
 from biozsim.studies.layouts.metrics import measure_layouts
-from biozsim.studies.layouts.places import Places
-from biozsim.studies.layouts.space import Genes, Pairs, Space
-from biozsim.studies.layouts.store import remembered, tables_key
-from biozsim.studies.layouts.worn import Placement, worn
+from biozsim.studies.layouts.prepared_body import anatomy_of, prepare_body
 from biozsim.studies.population import draw_subject
+from biozsim.studies.search.constraints import own_layout
+from biozsim.studies.search.misplacement import Placement, worn
+from biozsim.studies.search.places import Places
+from biozsim.studies.search.space import Genes, Pairs, Space
 from biozsim.units import MM
 
 # Each objective's column, and +1 if more is better.
@@ -33,7 +33,7 @@ _WORST_PTT_ERROR_PCT = 1e6
 @dataclass(frozen=True, eq=False)
 class Trial:
     scenario: Scenario
-    """A `completed` one."""
+    """After `with_search_defaults`."""
     wrist: int | None
     """A subject's number, or None for the scenario's own body."""
     candidates: Sequence[Genes] | None
@@ -47,7 +47,7 @@ def space_of(scenario: Scenario) -> Space:
             Pairs(own_layout(scenario)) if scenario.search.choose == "pairs" else Places(scenario)
         )
 
-    return remembered(("space", tables_key(scenario)), make)
+    return cached(("space", tables_key(scenario)), make)
 
 
 def placements(scenario: Scenario, directions: int = 4) -> list[Placement]:
@@ -65,7 +65,7 @@ def wrist_of(scenario: Scenario, wrist: int | None) -> Scenario:
     if wrist is None:
         return scenario
     seed = scenario.recording.seed
-    return remembered(
+    return cached(
         ("wrist", tables_key(scenario), wrist),
         lambda: draw_subject(scenario, seed, wrist, keep_electrodes=True, keep_pulse=True).scenario,
     )
@@ -82,8 +82,8 @@ def measure_worn(trial: Trial) -> dict[str, Array]:
         layouts, extremes = [space.layout(genes) for genes in trial.candidates], space.extremes()
     tried = [each for place in trial.placements for each in worn(layouts, subject, bodies, place)]
     key = "envelope", tables_key(scenario), trial.wrist, trial.candidates is None
-    envelope = remembered(key, lambda: _envelope(subject, bodies, extremes))
-    return measure_layouts(bench_for(tried[0].wired, envelope), tried)
+    envelope = cached(key, lambda: _envelope(subject, bodies, extremes))
+    return measure_layouts(prepare_body(tried[0].wired, envelope), tried)
 
 
 def try_layouts(trial: Trial) -> Array:

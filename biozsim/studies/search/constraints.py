@@ -12,8 +12,8 @@ from biozsim.instrument.limits import current_limit_ma
 from biozsim.instrument.presets import all_drives, front_end
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.front_end import checked_circuit
-from biozsim.studies.layouts.bench import anatomy_of
 from biozsim.studies.layouts.layout import Layout, nearest_turn, outline_at, rigid_places, top_arc
+from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.units import MM
 
 _MARGIN_M = 10 * MM
@@ -23,7 +23,7 @@ def own_layout(scenario: Scenario) -> Layout:
     return Layout(scenario, place_pads(scenario, anatomy_of(scenario).body))
 
 
-def completed(scenario: Scenario) -> Scenario:
+def with_search_defaults(scenario: Scenario) -> Scenario:
     """With the current that is allowed, and every default of `[search]` in place. The electrodes
     are still the scenario's own."""
     search, arteries = scenario.search, scenario.arteries

@@ -17,7 +17,7 @@ _kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 _lock = threading.Lock()
 
 
-def remembered(key: Hashable, make: Callable[[], _Value]) -> _Value:
+def cached(key: Hashable, make: Callable[[], _Value]) -> _Value:
     """The value that was last made for this key. Those used longest ago are dropped first."""
     with _lock:
         if key in _kept:
@@ -31,7 +31,7 @@ def remembered(key: Hashable, make: Callable[[], _Value]) -> _Value:
     return value
 
 
-def forget() -> None:
+def clear_cache() -> None:
     with _lock:
         _kept.clear()
 

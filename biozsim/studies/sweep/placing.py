@@ -18,8 +18,8 @@ from biozsim.errors import InputError, suggest
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.keys import describe, set_value
 from biozsim.scenario.sensor import Electrode
-from biozsim.studies.layouts.bench import anatomy_of
 from biozsim.studies.layouts.layout import Layout, checked, moved, outline_at, rigid_places, turned
+from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.units import MM
 
 MOVES = ("spacing_mm", "scale", "turn_deg", "across_mm", "along_mm")

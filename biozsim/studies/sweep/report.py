@@ -9,8 +9,8 @@ from biozsim import progress
 from biozsim.io.output import staged
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.axes import Points
-from biozsim.studies.layouts.points import sweep_scenario
+from biozsim.studies.sweep.placing import sweep_scenario
+from biozsim.studies.sweep.points import Points
 from biozsim.viz.layouts import layouts_figure
 from biozsim.viz.report import Section, write_report
 from biozsim.viz.sweep import sweep_figure

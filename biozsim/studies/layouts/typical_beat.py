@@ -24,7 +24,7 @@ _MOST_LINEAR_SWING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Beat:
+class TypicalBeat:
     """Arrays are (parts, stations, ...), at even stations from one end of the body to the other."""
 
     levels: Mapping[str, float]
@@ -73,13 +73,13 @@ class Beat:
         return delay_s - halves * self.sine_period_s / 2, 1 - 2 * (halves % 2)
 
 
-def typical_beat(scenario: Scenario, length_m: float) -> Beat:
+def typical_beat(scenario: Scenario, length_m: float) -> TypicalBeat:
     """Where beats differ, it is the one of median size. Breathing regions stay at rest."""
     places, changes = np.linspace(0, length_m, STATIONS), _pulsing(scenario, length_m)
     is_sine = scenario.pulse.source == "sine"
     if not changes:
         empty = np.zeros((0, STATIONS, _SAMPLES))
-        return Beat(
+        return TypicalBeat(
             {}, empty[..., 0], empty, empty, empty[:, 0], np.zeros(_SAMPLES), empty[..., 0], None
         )
     # A region can shrink as the wave rises.
@@ -120,7 +120,7 @@ def typical_beat(scenario: Scenario, length_m: float) -> Beat:
     levels = np.round((low + high) / 2, 4) + 0.0
     means = np.array([change(places, whole_s).mean(axis=0) for change in changes.values()])
     waves = seen[..., within] - seen[..., within].mean(axis=2, keepdims=True)
-    return Beat(
+    return TypicalBeat(
         dict(zip(changes, levels.tolist(), strict=True)),
         means - levels[:, None],
         waves,

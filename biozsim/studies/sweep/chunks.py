@@ -13,18 +13,18 @@ from biozsim.instrument.limits import warn_of_current
 from biozsim.instrument.presets import front_end
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.front_end import checked_circuit
-from biozsim.studies.layouts.axes import Points
-from biozsim.studies.layouts.bench import (
+from biozsim.studies.layouts.envelope import Envelope, envelope_of
+from biozsim.studies.layouts.layout import Layout
+from biozsim.studies.layouts.metrics import measure_layouts
+from biozsim.studies.layouts.prepared_body import (
     ANATOMY_TABLES,
     PULSE_TABLES,
     TIMING_KEYS,
     anatomy_of,
-    bench_for,
+    prepare_body,
 )
-from biozsim.studies.layouts.envelope import Envelope, envelope_of
-from biozsim.studies.layouts.layout import Layout
-from biozsim.studies.layouts.metrics import measure_layouts
-from biozsim.studies.layouts.points import Placer, is_electrode_key
+from biozsim.studies.sweep.placing import Placer, is_electrode_key
+from biozsim.studies.sweep.points import Points
 
 Row = dict[str, Any]
 
@@ -128,13 +128,13 @@ def _rows(task: Task, outcomes: dict[int, Any], notes: list[str]) -> list[Row]:
         # One such warning stands for a chunk whose every point may have a current of its own.
         if not any("current_ma" in note for note in notes):
             warn_of_current(first.wired, front_end(first.wired))
-        bench = bench_for(first.wired, task.envelope)
+        prepared = prepare_body(first.wired, task.envelope)
     except InputError as error:
         return impossible(first.wired, dict.fromkeys(outcomes, error))
     try:
         if next(iter(outcomes)) == task.chunk.points[0]:
-            bench.warn_if_coarse(first)
-        columns = measure_layouts(bench, list(outcomes.values()))
+            prepared.warn_if_coarse(first)
+        columns = measure_layouts(prepared, list(outcomes.values()))
     except (BiozsimError, np.linalg.LinAlgError) as error:
         if len(outcomes) == 1:
             return impossible(first.wired, dict.fromkeys(outcomes, error))
@@ -146,7 +146,7 @@ def _rows(task: Task, outcomes: dict[int, Any], notes: list[str]) -> list[Row]:
     for (point, layout), numbers in zip(outcomes.items(), table, strict=True):
         shared = dict(_places(layout)) if has_groups else {}
         if task.estimators:
-            from biozsim.studies.layouts.chain import estimator_errors
+            from biozsim.studies.sweep.estimator_errors import estimator_errors
 
             shared = estimator_errors(layout.scenario) | shared
         rows += [

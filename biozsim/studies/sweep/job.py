@@ -11,15 +11,15 @@ from biozsim import progress
 from biozsim.errors import BiozsimError, InputError, noted_warnings, warn
 from biozsim.io.output import check_output
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts import chunks
-from biozsim.studies.layouts.axes import Points, make_points
-from biozsim.studies.layouts.bench import anatomy_of
-from biozsim.studies.layouts.chunks import Chunk, Task
+from biozsim.studies.layouts.cache import clear_cache
 from biozsim.studies.layouts.envelope import Envelope
-from biozsim.studies.layouts.journal import Journal, journal_name, open_journal
-from biozsim.studies.layouts.points import check_key
-from biozsim.studies.layouts.store import forget
+from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.studies.parallel import Lost, Pool, check_pool, open_pool
+from biozsim.studies.sweep import chunks
+from biozsim.studies.sweep.chunks import Chunk, Task
+from biozsim.studies.sweep.journal import Journal, journal_name, open_journal
+from biozsim.studies.sweep.placing import check_key
+from biozsim.studies.sweep.points import Points, make_points
 
 FILES = ("sweep.csv", "pulse.png", "impedance.png", "timing.png", "snr.png", "report.html")
 CHUNK_POINTS = 250
@@ -70,11 +70,11 @@ def sweep(
                 table = _table(points, _compute(pool, tasks, journal, len(points)))
                 possible = table["reason"].eq("").any()
                 if possible and out is not None:
-                    from biozsim.studies.layouts.sweep_report import write_sweep
+                    from biozsim.studies.sweep.report import write_sweep
 
                     write_sweep(out, scenario, points, table, notes)
         finally:
-            forget()
+            clear_cache()
     if not possible:
         raise _hopeless(table["reason"].iloc[0])
     return table

@@ -6,7 +6,7 @@ from itertools import chain, islice
 import numpy as np
 
 from biozsim.arrays import Array
-from biozsim.studies.layouts.space import Genes, Space
+from biozsim.studies.search.space import Genes, Space
 
 Judge = Callable[[Sequence[Genes]], Array]
 """Gives each candidate's two objectives, (candidates, 2), where more is better."""

@@ -12,8 +12,8 @@ from typing import IO, Any
 from biozsim import __version__
 from biozsim.errors import BiozsimError, InputError
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.axes import Points
-from biozsim.studies.layouts.store import tables_key
+from biozsim.studies.layouts.cache import tables_key
+from biozsim.studies.sweep.points import Points
 
 FORMAT = 1
 

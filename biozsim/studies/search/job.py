@@ -14,21 +14,21 @@ from biozsim.errors import InputError, noted_warnings, warn
 from biozsim.io.output import check_output
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.engines import check_engine
-from biozsim.studies.layouts.bench import anatomy_of
-from biozsim.studies.layouts.brief import completed, rounded_down
-from biozsim.studies.layouts.evolution import (
+from biozsim.studies.layouts.cache import clear_cache
+from biozsim.studies.layouts.prepared_body import anatomy_of
+from biozsim.studies.parallel import Pool, check_pool, open_pool
+from biozsim.studies.search.constraints import rounded_down, with_search_defaults
+from biozsim.studies.search.evolution import (
     all_if_few,
     evolve,
     front,
     promising,
     random_candidates,
 )
-from biozsim.studies.layouts.jury import Jury
-from biozsim.studies.layouts.space import Genes, Space
-from biozsim.studies.layouts.store import forget
-from biozsim.studies.layouts.trials import Trial, measure_worn, placements, space_of, wrist_of
-from biozsim.studies.layouts.verdict import checked_by_run, design, gains, ranked_table
-from biozsim.studies.parallel import Pool, check_pool, open_pool
+from biozsim.studies.search.results import candidate_scenario, checked_by_run, gains, ranked_table
+from biozsim.studies.search.scoring import Scorer
+from biozsim.studies.search.space import Genes, Space
+from biozsim.studies.search.trials import Trial, measure_worn, placements, space_of, wrist_of
 
 FILES = ("layouts.csv", "tradeoff.csv", "gains.csv", "best.toml", "summary.json", "report.html")
 # The rest of the budget goes on the scenario's own body, where a trial costs one wrist.
@@ -75,7 +75,7 @@ def optimize(
         with noted_warnings() as notes:
             return _optimize(scenario, out, engine, (workers, scheduler), notes)
     finally:
-        forget()
+        clear_cache()
 
 
 def _optimize(
@@ -85,7 +85,7 @@ def _optimize(
     where: tuple[int | None, str | None],
     notes: list[str],
 ) -> LayoutSearch:
-    scenario = completed(given)
+    scenario = with_search_defaults(given)
     search, space = scenario.search, space_of(scenario)
     random = np.random.default_rng(scenario.recording.seed)
     starts, exhaustive = _starts(space, search.layouts, random)
@@ -101,23 +101,30 @@ def _optimize(
             "can cost as much as a native run"
         )
     with open_pool(*where, worth) as pool:
-        jury, tried = _search(scenario, pool, starts, 0 if exhaustive else search.layouts, random)
-        ranked, scores = _ranked(jury)
-        own = jury.score(Jury(scenario, pool, jury.wrists).figures(None, placements(scenario)))[0]
+        scorer, tried = _search(scenario, pool, starts, 0 if exhaustive else search.layouts, random)
+        ranked, scores = _ranked(scorer)
+        own = scorer.score(
+            Scorer(scenario, pool, scorer.wrists).figures(None, placements(scenario))
+        )[0]
         unseen = range(search.wrists, search.wrists + search.test_wrists) or [None]
         with _counting("Testing the winner", 2 * len(unseen)) as advance:
-            compared = gains(Jury(scenario, pool, unseen, advance), ranked[0], scores[0], own)
-    best, table = design(scenario, ranked[0], scores[0]), ranked_table(scenario, ranked, scores)
+            compared = gains(Scorer(scenario, pool, unseen, advance), ranked[0], scores[0], own)
+    best, table = (
+        candidate_scenario(scenario, ranked[0], scores[0]),
+        ranked_table(scenario, ranked, scores),
+    )
     best = best.model_copy(update={"search": given.search})
     if table["pulse_mohm"].iloc[0] < (scenario.search.least_pulse_mohm or 0):
         warn("search.least_pulse_mohm: no layout has that much, so the winner is the nearest")
-    trade_offs = table.iloc[front(jury.merits(scores))].reset_index(drop=True)
+    trade_offs = table.iloc[front(scorer.merits(scores))].reset_index(drop=True)
     check = checked_by_run(scenario, ranked[0], best, engine)
     found = LayoutSearch(best, table, trade_offs, compared, check, tried, exhaustive)
     if out is not None:
-        from biozsim.studies.layouts.search_report import write_search
+        from biozsim.studies.search.report import write_search
 
-        others = [design(scenario, ranked[k], scores[k]) for k in trade_offs["rank"] - 1]
+        others = [
+            candidate_scenario(scenario, ranked[k], scores[k]) for k in trade_offs["rank"] - 1
+        ]
         write_search(out, scenario, found, own, others, notes)
     return found
 
@@ -147,28 +154,28 @@ def _starts(space: Space, budget: int, random: np.random.Generator) -> tuple[lis
 
 def _search(
     scenario: Scenario, pool: Pool, starts: list[Genes], budget: int, random: np.random.Generator
-) -> tuple[Jury, int]:
-    """The jury of all wrists, and how many layouts were tried. No budget tries just the starts."""
+) -> tuple[Scorer, int]:
+    """The scorer of all wrists, and how many layouts were tried. No budget: only the starts."""
     space, wrists = space_of(scenario), range(scenario.search.wrists) or [None]
     final = max(int(_POPULATION_SHARE * budget), 10) if scenario.search.wrists else budget
     first = budget - final // 2 if scenario.search.wrists else 0
     total = first + final * len(wrists) if budget else len(starts) * len(wrists)
     with _counting("Trying layouts", total) as advance:
-        jury, typical = (Jury(scenario, pool, each, advance) for each in (wrists, [None]))
+        scorer, typical = (Scorer(scenario, pool, each, advance) for each in (wrists, [None]))
         if not budget:
-            jury.judge(starts)
-            return jury, len(starts)
+            scorer.judge(starts)
+            return scorer, len(starts)
         if first:
             evolve(space, typical.judge, starts, first, random)
             ranked, scores = _ranked(typical)
             starts = promising(space, ranked, typical.merits(scores), final - final // 2)
-        evolve(space, jury.judge, starts, final, random)
-    return jury, len(jury.scores | typical.scores)
+        evolve(space, scorer.judge, starts, final, random)
+    return scorer, len(scorer.scores | typical.scores)
 
 
-def _ranked(jury: Jury) -> tuple[Sequence[Genes], Array]:
-    candidates, scores = list(jury.scores), np.array(list(jury.scores.values()))
-    order = np.lexsort(-jury.merits(scores).T[::-1])
+def _ranked(scorer: Scorer) -> tuple[Sequence[Genes], Array]:
+    candidates, scores = list(scorer.scores), np.array(list(scorer.scores.values()))
+    order = np.lexsort(-scorer.merits(scores).T[::-1])
     return [candidates[k] for k in order], scores[order]
 
 

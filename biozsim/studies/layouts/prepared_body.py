@@ -15,10 +15,10 @@ from biozsim.scenario.experiment import Scenario
 from biozsim.solver.any_body import build_any_body
 from biozsim.solver.sensitivity import LayoutSolver, MidPulse
 from biozsim.solver.skin_building import build_skin
-from biozsim.studies.layouts.beat import STATIONS, Beat, typical_beat
+from biozsim.studies.layouts.cache import cached, tables_key
 from biozsim.studies.layouts.envelope import Envelope, widest_steps
 from biozsim.studies.layouts.layout import Layout
-from biozsim.studies.layouts.store import remembered, tables_key
+from biozsim.studies.layouts.typical_beat import STATIONS, TypicalBeat, typical_beat
 
 ANATOMY_TABLES = ("body", "layers", "tissues", "regions", "arteries")
 TIMING_KEYS = {"pwv_m_per_s", "transit_ms", "delay_ms", "reference_mmhg", "distensibility_per_mmhg"}
@@ -26,18 +26,18 @@ PULSE_TABLES = ("pulse", "recording", "person", "protocol")
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class PreparedBody:
     scenario: Scenario
     envelope: Envelope
     tissues: Tissues
-    beat: Beat
+    beat: TypicalBeat
     to_stations: Array
     """Shares what lies on each y line between the beat's stations, (y lines, stations)."""
     key: str
 
     def solver(self, frequency_hz: float) -> LayoutSolver:
         key = self.key, self.envelope, frequency_hz, *self.beat.levels.items()
-        return remembered(key, lambda: self._factorise(frequency_hz))
+        return cached(key, lambda: self._factorise(frequency_hz))
 
     def warn_if_coarse(self, layout: Layout) -> None:
         tissues, refinement = self.tissues, self.scenario.body.refinement
@@ -59,10 +59,10 @@ class Bench:
 def anatomy_of(scenario: Scenario) -> Anatomy:
     """It checks the carriers against the tissues too."""
     carriers = [drive.frequency_hz for drive in (scenario.drive, *scenario.drives.values())]
-    return remembered((_anatomy_key(scenario), *carriers), lambda: build_anatomy(scenario))
+    return cached((_anatomy_key(scenario), *carriers), lambda: build_anatomy(scenario))
 
 
-def beat_of(scenario: Scenario) -> Beat:
+def beat_of(scenario: Scenario) -> TypicalBeat:
     length_m = anatomy_of(scenario).length
     key = tables_key(scenario, {*PULSE_TABLES, "arteries", "regions"})
     instrument = scenario.instrument
@@ -70,17 +70,17 @@ def beat_of(scenario: Scenario) -> Beat:
         instrument.preset,
         instrument.model_dump_json(include={"lowpass_hz"}, exclude_unset=True),
     )
-    return remembered((key, length_m, filtered), lambda: typical_beat(scenario, length_m))
+    return cached((key, length_m, filtered), lambda: typical_beat(scenario, length_m))
 
 
-def bench_for(scenario: Scenario, envelope: Envelope) -> Bench:
+def prepare_body(scenario: Scenario, envelope: Envelope) -> PreparedBody:
     anatomy, key = anatomy_of(scenario), _anatomy_key(scenario)
-    tissues = remembered(
+    tissues = cached(
         (key, envelope), lambda: build_tissues(scenario, anatomy, envelope.needs(anatomy))
     )
     stations = tissues.grid.lines[Y][:, None] / anatomy.length * (STATIONS - 1)
     to_stations = np.maximum(1 - abs(stations - np.arange(STATIONS)), 0)
-    return Bench(scenario, envelope, tissues, beat_of(scenario), to_stations, key)
+    return PreparedBody(scenario, envelope, tissues, beat_of(scenario), to_stations, key)
 
 
 def _anatomy_key(scenario: Scenario) -> str:

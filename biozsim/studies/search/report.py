@@ -10,9 +10,9 @@ from biozsim.arrays import Array
 from biozsim.io.output import staged
 from biozsim.io.writers import write_csv, write_json
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.optimize import LayoutSearch
-from biozsim.studies.layouts.trials import OBJECTIVES
-from biozsim.studies.layouts.verdict import COLUMNS
+from biozsim.studies.search.job import LayoutSearch
+from biozsim.studies.search.results import COLUMNS
+from biozsim.studies.search.trials import OBJECTIVES
 from biozsim.viz.anatomy import layout_figure
 from biozsim.viz.layouts import layouts_figure, tradeoff_figure
 from biozsim.viz.report import Section, write_report

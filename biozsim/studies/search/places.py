@@ -12,11 +12,11 @@ from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.instrument.presets import all_drives
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.bench import anatomy_of
-from biozsim.studies.layouts.brief import own_layout, with_search_electrodes
 from biozsim.studies.layouts.layout import Layout, moved, nearest_turn, outline_at, top_arc
-from biozsim.studies.layouts.shapes import Shapes
-from biozsim.studies.layouts.space import SLACK_M, Genes, channels_apart
+from biozsim.studies.layouts.prepared_body import anatomy_of
+from biozsim.studies.search.constraints import own_layout, with_search_electrodes
+from biozsim.studies.search.shapes import Shapes
+from biozsim.studies.search.space import SLACK_M, Genes, channels_apart
 from biozsim.units import MM
 
 _MOST_STEPS = 2000
@@ -26,7 +26,7 @@ class Places:
     """The genes are each electrode's steps across and along from the area's corner, then sizes."""
 
     def __init__(self, scenario: Scenario) -> None:
-        """`scenario` is a `completed` one."""
+        """`scenario` has been through `with_search_defaults`."""
         search, self._body = scenario.search, anatomy_of(scenario).body
         self._wired = wired = with_search_electrodes(scenario)
         self._shapes = Shapes(wired, own_layout(scenario))

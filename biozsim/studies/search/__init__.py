@@ -1,0 +1,1 @@
+"""The search for an electrode layout under a designer's constraints."""

@@ -1,0 +1,1 @@
+"""Sweeps of any scenario key, or of groups of electrodes."""
