@@ -33,10 +33,9 @@ def breathing_rate(signal: Signal, pulse: Pulse | None = None) -> float:
         bounds = (pulse.time_s - signal.start_s) * trace.rate_hz
         highest_hz = min(highest_hz, 0.45 * pulse.heart_rate_bpm / 60)
         least_swing = 0.005 * pulse.median_amplitude
-    sums = np.interp(bounds, np.arange(len(trace.values)), np.cumsum(trace.values))
     middles = (bounds[1:] + bounds[:-1]) / (2 * trace.rate_hz)
     grid = np.arange(middles[0], middles[-1], 1 / _RATE_HZ)
-    level = np.interp(grid, middles, np.diff(sums) / np.diff(bounds).clip(1e-9))
+    level = np.interp(grid, middles, filters.means_between(trace.values, bounds))
     if len(level) < 0.7 * _SHORTEST_S * _RATE_HZ:
         return math.nan
     # Drift has a spectrum that falls with frequency; that of its slope is flat.

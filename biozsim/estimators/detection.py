@@ -31,6 +31,7 @@ class Edges:
 
     The evidence is −∞ in a brief stretch that shows no pulse. Longer ones have no edges, and
     `whole` says that there are none such. The shape is NaN for a beat that motion buries.
+    `troughs` are the samples at which the signal, blurred by `blur_s`, turns toward systole.
     """
 
     index: Array
@@ -38,6 +39,7 @@ class Edges:
     shape: Array
     size: Array
     evidence: Array
+    troughs: Array
     blur_s: float
     whole: bool
 
@@ -48,7 +50,7 @@ def find_polarity(trace: Trace) -> int:
     Systole is the steeper of the two edges, which skews the slope. It is also shorter than
     diastole, which skews the level. Noise and breathing skew neither.
     """
-    level, rate_hz = filters.blurred(trace.values, 0.025 * trace.rate_hz)[::2], trace.rate_hz / 2
+    level, rate_hz = filters.blurred(trace.values, 0.025 * trace.rate_hz, 2), trace.rate_hz / 2
     slope = np.gradient(level)
     size = min(round(2 * SLOWEST_PERIOD_S * rate_hz), len(level))
     typical = _skew(slope - filters.baseline(slope, 0.7 * rate_hz), size)
@@ -60,8 +62,11 @@ def find_edges(trace: Trace, polarity: int) -> Edges:
     """The heartbeats of a trace. Raises `NoPulse` where its edges are only those of noise."""
     best, best_score = None, 0.0
     for blur_s, baseline_s in _BANDS_S:
-        slope = polarity * _slope(trace, blur_s, baseline_s)
-        if (edges := _edges(trace, slope, blur_s)) is None:
+        level = filters.blurred(trace.values, blur_s * trace.rate_hz)
+        level *= polarity
+        slope = np.gradient(level)
+        slope -= filters.baseline(slope, baseline_s * trace.rate_hz)  # Breathing and drift
+        if (edges := _edges(trace, slope, filters.maxima(-level), blur_s)) is None:
             continue
         score = float(edges.evidence.clip(0, _AMPLE_EVIDENCE).sum())
         if score > 1.25 * best_score:
@@ -75,12 +80,6 @@ def find_edges(trace: Trace, polarity: int) -> Edges:
     return best
 
 
-def _slope(trace: Trace, blur_s: float, baseline_s: float) -> Array:
-    """The slope without that of breathing and drift."""
-    slope = np.gradient(filters.blurred(trace.values, blur_s * trace.rate_hz))
-    return slope - filters.baseline(slope, baseline_s * trace.rate_hz)
-
-
 def _skew(values: Array, size: int) -> float:
     """The mean skewness of the stretches of `size` samples that are not flat."""
     blocks = values[: len(values) // size * size].reshape(-1, size)
@@ -92,7 +91,7 @@ def _skew(values: Array, size: int) -> float:
     return float(skews.clip(-1.5, 1.5).mean()) if skews.size else 0.0
 
 
-def _edges(trace: Trace, slope: Array, blur_s: float) -> Edges | None:
+def _edges(trace: Trace, slope: Array, troughs: Array, blur_s: float) -> Edges | None:
     rate_hz = trace.rate_hz
     peaks = filters.maxima(slope)
     size = slope[peaks] / usual_height(slope, peaks, rate_hz)
@@ -114,7 +113,7 @@ def _edges(trace: Trace, slope: Array, blur_s: float) -> Edges | None:
             return None
         index, first_guess = peaks[chosen], index
         # A second pass, on the rhythm that the first found, pays only if that changed much.
-        if len(np.setxor1d(index, first_guess)) < 0.01 * len(index):
+        if len(np.setxor1d(index, first_guess, assume_unique=True)) < 0.01 * len(index):
             break
     # The shape changes with posture and effort, so being like the beats nearby will do too.
     shape[chosen] = np.maximum(shape[chosen], neighbour_likeness(slope, index, span))
@@ -131,7 +130,14 @@ def _edges(trace: Trace, slope: Array, blur_s: float) -> Edges | None:
     chosen = np.insert(chosen, after[amid_pulse], weak[amid_pulse])
     evidence = np.insert(evidence, after[amid_pulse], evidence[after - 1][amid_pulse])
     return Edges(
-        peaks[chosen], period[chosen], shape[chosen], size[chosen], evidence, blur_s, all(kept)
+        peaks[chosen],
+        period[chosen],
+        shape[chosen],
+        size[chosen],
+        evidence,
+        troughs,
+        blur_s,
+        kept.all(),
     )
 
 

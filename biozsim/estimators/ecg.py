@@ -39,11 +39,11 @@ def find_r_peaks(ecg: Signal) -> Array:
     reach = round(0.06 * rate_hz)
     rows = filters.windows(sharp, complexes, reach, reach)
     upright = 1 if np.median(rows.max(axis=1) + 0.7 * rows.min(axis=1)) > 0 else -1
-    peaks = filters.largest(upright * sharp, complexes - reach, complexes + reach)
+    peaks = filters.largest(sharp, complexes - reach, complexes + reach, upright)
     if np.median(likeness(sharp, peaks, peaks, 0.5 * rate_hz)) < 0.85:
         return np.empty(0)
-    peaks = filters.largest(upright * smooth, peaks - 2, peaks + 2)
-    return ecg.start_s + filters.refined(upright * smooth, peaks)[0] / rate_hz
+    peaks = filters.largest(smooth, peaks - 2, peaks + 2, upright)
+    return ecg.start_s + filters.refined(smooth, peaks, upright)[0] / rate_hz
 
 
 def arrival_time(

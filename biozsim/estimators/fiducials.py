@@ -9,7 +9,7 @@ from biozsim.estimators.filters import count_within
 from biozsim.estimators.trace import SLOWEST_PERIOD_S, Trace
 
 LOWPASS_HZ = 15.0
-_LEVEL_LOWPASS_HZ = 30.0
+LEVEL_LOWPASS_HZ = 30.0
 # The most quality that a beat keeps when it is clipped, or cut by a jump, a gap or an end.
 _FLAWED = 0.4
 _NEARLY_AS_STEEP = 0.85
@@ -23,74 +23,82 @@ def fitting_lowpass_hz(edges: Edges) -> float:
 def measure(trace: Trace, edges: Edges, polarity: int, cutoff_hz: float) -> dict[str, Array]:
     """The arrays of a `Pulse`, with times from the trace's first sample."""
     rate_hz, last = trace.rate_hz, len(trace.values) - 1
-    rising = polarity * trace.values
-    smooth = filters.lowpass(rising, rate_hz, cutoff_hz)
-    slope = filters.derivative(smooth, rate_hz)
+    smooth = filters.lowpass(trace.values, rate_hz, cutoff_hz)
+    slope = filters.derivative(smooth, polarity * rate_hz)  # Positive in systole.
     curvature = filters.derivative(slope, rate_hz)
 
     reach = round(max(2 * edges.blur_s, 0.05) * rate_hz)
     steep = filters.largest(slope, edges.index - reach, edges.index + reach)
     time, steepest = filters.refined(slope, steep)
-    # No point of a beat lies past the middle of the way to its neighbour.
-    period = np.minimum(edges.period, 1.2 * rate_hz)
-    before = np.minimum(0.4 * period, 0.5 * np.diff(steep, prepend=-last)).astype(int)
-    after = np.minimum(0.45 * period, 0.6 * np.diff(steep, append=2 * last)).astype(int)
-
-    level = _level_signal(rising, smooth, steepest, rate_hz) if cutoff_hz >= LOWPASS_HZ else smooth
-    turn = _last_turn(filters.blurred(rising, edges.blur_s * rate_hz), edges.index, before)
-    low = filters.largest(-level, np.maximum(turn - reach, steep - before), steep)
-    high = filters.largest(level, steep, steep + after)
+    level = _level_signal(trace, smooth, steepest) if cutoff_hz >= LOWPASS_HZ else smooth
+    earliest, latest = _bounds(edges, steep, reach, trace)
+    low = filters.largest(level, earliest, steep, -polarity)
+    high = filters.largest(level, steep, latest, polarity)
     buried = np.isnan(edges.shape)
     time = np.where(buried, edges.index, _centred(slope, time, steepest, low, high))
     steepest[buried] = np.nan
-    diastole, diastolic = filters.refined(-level, low)
-    systole, systolic = filters.refined(level, high)
+    diastole, diastolic = filters.refined(level, low, -polarity)
+    systole, systolic = filters.refined(level, high, polarity)
     start, start_curvature = filters.refined(curvature, filters.largest(curvature, low - 2, steep))
     bend = np.minimum(high + 2, steep + np.maximum(2 * (steep - low), 3))
-    end, end_curvature = filters.refined(-curvature, filters.largest(-curvature, steep, bend))
+    end, end_curvature = filters.refined(curvature, filters.largest(curvature, steep, bend, -1), -1)
 
     unseen_low = buried | (low == 0) | (count_within(trace.missing, low - 1, low + 1) > 0)
     unseen_high = buried | (high == last) | (count_within(trace.missing, high - 1, high + 1) > 0)
-    sums = np.interp(diastole + 0.5, np.arange(last + 2), np.append(0, np.cumsum(level)))
-    mean = np.append(np.diff(sums) / np.diff(diastole).clip(1), np.nan)
+    mean = np.append(filters.means_between(level, diastole), np.nan)
     for values in (diastole, diastolic, start, start_curvature):
         values[unseen_low] = np.nan
     for values in (systole, systolic, end, end_curvature):
         values[unseen_high] = np.nan
-    interval = np.diff(time, prepend=np.nan) / rate_hz
-    previous = np.append(0, steep[:-1])
-    hidden = count_within(trace.missing, previous, steep) > 0
-    hidden |= (count_within(trace.jumps.at, previous, steep) > 0) & (
-        steep - previous > 1.5 * edges.period
-    )
-    hidden |= buried | np.append(False, buried[:-1])
-    interval[hidden | (interval > 1.5 * SLOWEST_PERIOD_S)] = np.nan
-    mean[np.isnan(np.append(interval[1:], np.nan)) | unseen_low] = np.nan
+    interval_s = _intervals(trace, edges, time, steep)
+    mean[np.isnan(np.append(interval_s[1:], np.nan)) | unseen_low] = np.nan
 
-    margin = rate_hz / max(cutoff_hz, LOWPASS_HZ / 2)
-    flawed = unseen_low | unseen_high | (steep < 1.5 * margin) | (steep > last - 1.5 * margin)
+    margin = 1.5 * rate_hz / max(cutoff_hz, LOWPASS_HZ / 2)
+    flawed = unseen_low | unseen_high | (steep < margin) | (steep > last - margin)
     flawed |= count_within(trace.missing, low, high) > 0
     flawed |= count_within(trace.clipped, low - reach, high + reach) > 0
     flawed |= count_within(trace.jumps.at, low - 1, high + 1) > 0
     flawed |= np.isinf(edges.evidence)
-    quality = _quality(edges, slope, steep)
     removed = trace.removed(low)
     return {
         "time_s": time / rate_hz,
-        "quality": np.where(flawed, _FLAWED * quality, quality),
-        "interval_s": interval,
+        "quality": np.where(flawed, _FLAWED, 1) * _quality(edges, slope, steep),
+        "interval_s": interval_s,
         "diastole_s": diastole / rate_hz,
         "systole_s": systole / rate_hz,
         "edge_start_s": start / rate_hz,
         "edge_end_s": end / rate_hz,
-        "diastolic": removed - polarity * diastolic,
-        "systolic": removed + polarity * systolic,
-        "mean": removed + polarity * mean,
-        "amplitude": np.abs(systolic + diastolic),
+        "diastolic": removed + diastolic,
+        "systolic": removed + systolic,
+        "mean": removed + mean,
+        "amplitude": np.abs(systolic - diastolic),
         "slope": polarity * steepest,
         "start_curvature": polarity * start_curvature,
-        "end_curvature": -polarity * end_curvature,
+        "end_curvature": polarity * end_curvature,
     }
+
+
+def _bounds(edges: Edges, steep: Array, reach: int, trace: Trace) -> tuple[Array, Array]:
+    """The first and last sample at which each beat's extremes may lie."""
+    # No point of a beat lies past the middle of the way to its neighbour.
+    period, far = np.minimum(edges.period, 1.2 * trace.rate_hz), len(trace.values) - 1
+    before = np.minimum(0.4 * period, 0.5 * np.diff(steep, prepend=-far)).astype(int)
+    after = np.minimum(0.45 * period, 0.6 * np.diff(steep, append=2 * far)).astype(int)
+    # The last trough before the edge counts. An earlier, deeper one belongs to the beat before.
+    trough = np.append(0, edges.troughs)[np.searchsorted(edges.troughs, edges.index, "right")]
+    trough = np.maximum(trough, edges.index - before)
+    return np.maximum(trough - reach, steep - before), steep + after
+
+
+def _intervals(trace: Trace, edges: Edges, time: Array, steep: Array) -> Array:
+    """The seconds since the beat before; NaN where a gap, a dropout or motion may hide another."""
+    interval_s = np.diff(time, prepend=np.nan) / trace.rate_hz
+    previous, buried = np.append(0, steep[:-1]), np.isnan(edges.shape)
+    long = steep - previous > 1.5 * edges.period
+    hidden = count_within(trace.missing, previous, steep) > 0
+    hidden |= long & (count_within(trace.jumps.at, previous, steep) > 0)
+    hidden |= buried | np.append(False, buried[:-1])
+    return np.where(hidden | (interval_s > 1.5 * SLOWEST_PERIOD_S), np.nan, interval_s)
 
 
 def _centred(slope: Array, time: Array, steepest: Array, low: Array, high: Array) -> Array:
@@ -107,18 +115,13 @@ def _centred(slope: Array, time: Array, steepest: Array, low: Array, high: Array
     return time + shift / np.where(total > 0, total, 1)
 
 
-def _level_signal(rising: Array, smooth: Array, steepest: Array, rate_hz: float) -> Array:
+def _level_signal(trace: Trace, smooth: Array, steepest: Array) -> Array:
     """A wider band keeps sharp peaks whole, but lets noise add to every extreme."""
-    wide = filters.lowpass(rising, rate_hz, _LEVEL_LOWPASS_HZ)
-    noise = np.median(np.abs(wide[::7] - smooth[::7]))
+    wide = filters.lowpass(trace.values, trace.rate_hz, LEVEL_LOWPASS_HZ)
+    some = slice(None, None, max(len(wide) // 5000, 7))
+    noise = np.median(np.abs(wide[some] - smooth[some]))
     edge_s = 0.08
     return wide if noise < 0.005 * edge_s * np.median(steepest) else smooth
-
-
-def _last_turn(level: Array, steep: Array, before: Array) -> Array:
-    """The last minimum before each edge. An earlier, deeper one belongs to the beat before."""
-    minima = np.concatenate([[0], filters.maxima(-level)])
-    return np.maximum(minima[np.searchsorted(minima, steep, "right") - 1], steep - before)
 
 
 def _quality(edges: Edges, slope: Array, steep: Array) -> Array:

@@ -18,6 +18,7 @@ from biozsim.estimators.calibration import (
     route_systolic,
 )
 from biozsim.estimators.curves import within
+from biozsim.estimators.fiducials import LEVEL_LOWPASS_HZ
 from biozsim.estimators.pressure_regression import Regression
 from biozsim.estimators.pulse import Pulse
 from biozsim.estimators.trace import SLOWEST_PERIOD_S, real_values
@@ -25,8 +26,6 @@ from biozsim.recording import Signal
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_WAVEFORM_LOWPASS_HZ = 30.0
 
 
 def estimate_pressure(
@@ -84,7 +83,7 @@ def pressure_waveform(
         raise InputError(f"expected one pressure, or one for each of the {len(pulse)} beats")
     systolic, diastolic = (np.broadcast_to(values, len(pulse)) for values in given)
     values, missing = filters.filled(real_values(signal))
-    rising = pulse.polarity * filters.lowpass(values, signal.rate_hz, _WAVEFORM_LOWPASS_HZ)
+    rising = pulse.polarity * filters.lowpass(values, signal.rate_hz, LEVEL_LOWPASS_HZ)
     pressure = np.full(len(values), np.nan)
     feet = (pulse.diastole_s - signal.start_s) * signal.rate_hz
     lengths_s = np.diff(pulse.diastole_s)

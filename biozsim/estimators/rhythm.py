@@ -56,30 +56,26 @@ def best_sequence(
     survives however early it comes, and a doubtful one only where a beat is due.
     """
     count = len(places)
-    earlier = np.arange(count)[:, None] - np.arange(1, _PREDECESSORS + 1)
-    interval = places[:, None] - places[earlier.clip(0)]
-    oddness = np.log(np.maximum(interval, 1) / period[:, None])
-    cost = 0.12 * (oddness / spread.clip(0.18, 0.3)[:, None]) ** 2
-    haste = np.log(0.47 * np.minimum(period, rate_hz)[:, None] / np.maximum(interval, 1)).clip(0)
-    cost = np.minimum(cost, np.where(oddness > 0, _PAUSE, _EARLY + 2 * haste))
-    cost[(earlier < 0) | (interval < 0.85 * FASTEST_PERIOD_S * rate_hz)] = np.inf
     # From here back, any predecessor costs a pause.
     far = np.searchsorted(places, places - 1.5 * period, "right")
     near = np.minimum(np.arange(count) - far, _PREDECESSORS)
+    # One cost for each candidate and each near predecessor, from the nearest back.
+    later = np.repeat(np.arange(count), near)
+    earlier = later - 1 - (np.arange(len(later)) - (np.cumsum(near) - near)[later])
+    interval = places[later] - places[earlier]
+    costs = iter(_interval_cost(interval, period[later], spread[later], rate_hz).tolist())
     opening = np.where(places < 1.2 * period, 0, -_PAUSE)
-
-    cost, distant_from = cost[:, : near.max()], far.tolist()
 
     score, previous = [0.0] * count, [-1] * count
     leaders, leader = [-1] * (count + 1), -1
-    rows = zip(merit.tolist(), cost.tolist(), near.tolist(), opening.tolist(), strict=True)
-    for at, (gain, costs, reach, best) in enumerate(rows):
+    rows = zip(merit.tolist(), far.tolist(), near.tolist(), opening.tolist(), strict=True)
+    for at, (gain, first_near, reach, best) in enumerate(rows):
         source = -1
-        if (distant := leaders[distant_from[at]]) >= 0 and score[distant] - _PAUSE > best:
+        if (distant := leaders[first_near]) >= 0 and score[distant] - _PAUSE > best:
             best, source = score[distant] - _PAUSE, distant
-        for back in range(reach):
-            if (value := score[at - 1 - back] - costs[back]) > best:
-                best, source = value, at - 1 - back
+        for before in range(at - 1, at - 1 - reach, -1):
+            if (value := score[before] - next(costs)) > best:
+                best, source = value, before
         score[at], previous[at] = best + gain, source
         if leader < 0 or score[at] > score[leader]:
             leader = at
@@ -89,3 +85,11 @@ def best_sequence(
         chosen.append(leader)
         leader = previous[leader]
     return np.array(chosen[::-1], dtype=int)
+
+
+def _interval_cost(interval: Array, period: Array, spread: Array, rate_hz: float) -> Array:
+    oddness = np.log(interval / period)
+    cost = 0.12 * (oddness / spread.clip(0.18, 0.3)) ** 2
+    haste = np.log(0.47 * np.minimum(period, rate_hz) / interval).clip(0)
+    cost = np.minimum(cost, np.where(oddness > 0, _PAUSE, _EARLY + 2 * haste))
+    return np.where(interval < 0.85 * FASTEST_PERIOD_S * rate_hz, np.inf, cost)

@@ -15,6 +15,8 @@ SLOWEST_PERIOD_S = 2.3
 _CLIPPED_S = 0.03
 # A straight line bridges a shorter gap well enough.
 _GAP_S = 0.02
+# Samples that show the usual step.
+_ENOUGH = 20_000
 
 
 class NoPulse(Exception):
@@ -64,39 +66,44 @@ def sampled_values(values: Array) -> Array:
 
 
 def prepare(signal: Signal, lowest_rate_hz: float = 100) -> Trace:
+    """The signal at one to two times `lowest_rate_hz`. Raises `NoPulse` if it never changes."""
     values, missing = filters.filled(real_values(signal))
     low, high = float(values.min()), float(values.max())
     if high - low <= 1e-12 * max(abs(low), abs(high)):
-        raise NoPulse("has no samples" if missing.all() else "is constant, so it has no pulse")
-    # A clipped signal stays at its very limit for longer than a rounded peak would.
-    at_limit = np.flatnonzero((values == low) | (values == high))
-    clipped = filters.in_runs(at_limit, max(round(_CLIPPED_S * signal.rate_hz), 3))
+        empty = len(missing) == len(values)
+        raise NoPulse("has no samples" if empty else "is constant, so it has no pulse")
+    clipped = _clipped(values, (low, high), signal.rate_hz)
     steps = np.diff(values)
-    changes = int(np.count_nonzero(steps))
     jumps = find_jumps(steps, signal.rate_hz)
     if jumps.at.size:
         values = values - jumps.shift(np.arange(len(values)))
-    offset = float(values.mean())
-    values = values - offset
     if signal.kind == "dzdt":
         # An offset in dZ/dt would become a ramp, so only the change within seconds is kept.
         values = values - filters.baseline(values, 6 * signal.rate_hz)
-        values, offset = (np.cumsum(values) - values / 2) / signal.rate_hz, math.nan
-    head = np.diff(values[:100_000])
-    floor = max(0.01 * float(np.median(np.abs(head))), 1e-9 * float(np.ptp(values[::7])))
+        values = (np.cumsum(values) - values / 2) / signal.rate_hz
+    usual_step = float(np.median(np.abs(np.diff(values[:_ENOUGH]))))
     if signal.rate_hz >= lowest_rate_hz:
         scale = 1 / int(signal.rate_hz / lowest_rate_hz)
         values = filters.decimated(values, round(1 / scale))
     else:
         scale = math.ceil(lowest_rate_hz / signal.rate_hz)
         values = filters.upsampled(values, int(scale))
+    offset = float(values.mean())
     return Trace(
-        values,
-        signal.rate_hz * scale,
-        offset,
-        filters.in_runs(np.flatnonzero(missing), int(_GAP_S * signal.rate_hz) + 1) * scale,
-        clipped * scale,
-        floor,
-        changes,
-        Jumps(jumps.at * scale, jumps.by),
+        values=values - offset,
+        rate_hz=signal.rate_hz * scale,
+        offset=math.nan if signal.kind == "dzdt" else offset,
+        missing=filters.in_runs(missing, int(_GAP_S * signal.rate_hz) + 1) * scale,
+        clipped=clipped * scale,
+        floor=max(0.01 * usual_step, 1e-9 * float(np.ptp(values))),
+        changes=int(np.count_nonzero(steps != 0)),
+        jumps=Jumps(jumps.at * scale, jumps.by),
     )
+
+
+def _clipped(values: Array, limits: tuple[float, float], rate_hz: float) -> Array:
+    """Where the signal stays at one of its very limits for longer than a rounded peak would."""
+    length = max(round(_CLIPPED_S * rate_hz), 3)
+    if not np.isin(values[::length], limits).any():  # Each such run would hold one of these.
+        return np.empty(0, dtype=int)
+    return filters.in_runs(np.flatnonzero(np.isin(values, limits)), length)

@@ -7,7 +7,7 @@ import numpy as np
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
 from biozsim.estimators.beats import find_beats
-from biozsim.estimators.filters import filled
+from biozsim.estimators.filters import count_within, filled
 from biozsim.recording import Recording, Signal
 
 _SHORTEST_BEAT_S = 0.26
@@ -145,7 +145,7 @@ def _by_beat(signal: Signal, starts: Array, period_s: float) -> Array:
     place = (time_s - signal.start_s) * signal.rate_hz
     values, missing = filled(signal.values)
     amplitudes = _amplitudes(map_coordinates(values, place[None], order=5, mode="nearest"))
-    amplitudes[np.interp(place, np.arange(len(missing)), missing).any(axis=1)] = np.nan
+    amplitudes[count_within(missing, np.floor(place[:, 0]), np.ceil(place[:, -1])) > 0] = np.nan
     return amplitudes
 
 
