@@ -25,6 +25,10 @@ _MODELS = (
 )
 _FORBIDDEN = re.compile(r"[^a-z0-9_ .,+\-*/^()={}<>!?:&|%'#\[\]]")
 _FILE_WORD = re.compile(r"(?<![a-z0-9_])(?:wave|scope)?file *=")
+# The front end is measured by several runs of ngspice, and each would draw other values.
+_RANDOM = re.compile(r"(?<!\w)(a?gauss|a?unif|limit) ?\(")
+# Its own signal would add to the one with which the circuit is measured. "ac 0" is none.
+_AC_SOURCE = re.compile(r"[vi]\S* \S+ \S+ (?:.*[ ,)])?ac(?!\w)(?![ =(]+0\.?0*(?:$|[ ,)]))")
 _COMMENT = re.compile(r";|(?:^| )\$|//")
 _PATH = re.compile(r"""\S+ +(?:"([^"]+)"|'([^']+)'|([^ "']+))(?: +(\S+))?""")
 
@@ -129,6 +133,10 @@ def _checked(statement: Statement) -> Statement:
         statement.refuse(f"the character {character[0]!a} is refused outside a comment")
     if _FILE_WORD.search(text):
         statement.refuse("an element that reads a file is refused")
+    if random := _RANDOM.search(text):
+        statement.refuse(f"{random[1]}() is random in ngspice. Give one value, or rename a .func.")
+    if _AC_SOURCE.match(text):
+        statement.refuse("a source's AC value would add to the signal. Remove it.")
     if first == ".model":
         model = re.match(r"\.model [\w.+\-/#]+ (\w+)(?:$|[ (])", text)
         if not model or model[1] not in _MODELS:

@@ -53,7 +53,8 @@ def _blocks(statements: list[Statement]) -> Iterator[tuple[Statement, str]]:
 
 def _defined(statement: Statement) -> set[str]:
     kind, *words = statement.text.replace("(", " ").split()
-    return {f"{kind} {name}" for name in (_parts(statement)[1] if kind == ".param" else words[:1])}
+    names = _words_and_parameters(statement)[1] if kind == ".param" else words[:1]
+    return {f"{kind} {name}" for name in names}
 
 
 def _own_part(scenario: Scenario, part: str, given: Subcircuit) -> tuple[list[Statement], str]:
@@ -117,6 +118,11 @@ def _roles(key: str, part: str, given: Subcircuit, name: str, pins: list[str]) -
             raise InputError(
                 f"{key}.pins.{pin}: expected {', '.join(known)} or a supply in volts; got {role!r}"
             )
+        if pin in ("0", "gnd") and role != "ground":
+            raise InputError(
+                f"{key}.pins.{pin}: ngspice grounds every node of this name. Give it the role "
+                "ground, or rename the pin."
+            )
     for role in ROLES[part]:
         if role not in roles.values() and (part, role) != ("source", "minus"):
             raise InputError(f"{key}.pins: no pin is {role!r}, which the {part} needs. {has}.")
@@ -131,7 +137,7 @@ def _definitions(statements: list[Statement]) -> tuple[dict[str, _Definition], l
     for statement in statements:
         first = statement.words[0]
         if first == ".subckt":
-            words, parameters = _parts(statement)
+            words, parameters = _words_and_parameters(statement)
             if len(words) < 2 or len(set(words[1:])) < len(words) - 1:
                 statement.refuse("expected .subckt, a name, and pins that all differ")
             name, *pins = words
@@ -153,7 +159,7 @@ def _definitions(statements: list[Statement]) -> tuple[dict[str, _Definition], l
     return definitions, outermost
 
 
-def _parts(statement: Statement) -> tuple[list[str], list[str]]:
+def _words_and_parameters(statement: Statement) -> tuple[list[str], list[str]]:
     """Of a `.subckt` or X line: the words between the first and its parameters, and their names."""
     text = re.sub(r" ?= ?", "=", statement.text.replace("params:", " "))
     head = text.partition("=")[0].replace("(", " ").replace(")", " ").split()
@@ -182,7 +188,7 @@ def _check_calls(definitions: dict[str, _Definition]) -> None:
 def _calls(definitions: dict[str, _Definition], name: str) -> Iterator[tuple[Statement, str]]:
     for statement in definitions[name].body:
         if statement.text.startswith("x"):
-            *nodes, called = _parts(statement)[0] or [""]
+            *nodes, called = _words_and_parameters(statement)[0] or [""]
             if called not in definitions:
                 statement.refuse(f"there is no .subckt {called!r}. {suggest(called, definitions)}")
             if len(nodes) != len(pins := definitions[called].pins):

@@ -162,6 +162,10 @@ REFUSED = [
     ".model reader\n+ d_process",
     ".model cider numd",
     "V9 out 0 pwl file=numbers.txt",
+    "V9 a 0 DC 1m AC 0.5",
+    "I9 a 0 ac",
+    "R9 out 0 {agauss(1k, 10, 1)}",
+    ".param r={limit (1k, 10)}",
     "R9 out 0 `echo 1`",
     "R9 out 0 1$name",
     'R9 out 0 "1"',
@@ -191,6 +195,18 @@ def test_what_is_not_circuit_text_never_reaches_ngspice(own, no_ngspice, tmp_pat
         line = '.include "parts\\outer one.lib"'
     with pytest.raises(InputError, match=r"^instrument.amplifier.file: .*\.lib"):
         biozsim.simulate(own(AMPLIFIER.replace(".ENDS", f"{line}\n.ENDS")))
+
+
+@pytest.mark.parametrize("line", ["V9 ac 0 DC 1 AC 0", "V9 a ac 5", "B9 a 0 v=v(ac)*mylimit(1)"])
+def test_what_only_looks_like_a_refused_line_is_kept(own, line):
+    assert line.lower() in library(own(AMPLIFIER.replace(".ENDS", f"{line}\n.ENDS")))
+
+
+def test_a_pin_that_ngspice_would_ground_must_be_meant_as_ground(own):
+    text, pins = AMPLIFIER.replace("REF", "GND"), {k: v for k, v in PINS.items() if k != "ref"}
+    assert "vcc gnd out" in library(own(text, pins=pins | {"gnd": "ground"}))
+    with pytest.raises(InputError, match=r"pins\.gnd: ngspice grounds"):
+        library(own(text, pins=pins | {"gnd": 2.5}))
 
 
 def test_endless_files_and_calls_are_refused_quickly(own, tmp_path):
