@@ -9,7 +9,7 @@ from biozsim.arrays import Array
 from biozsim.errors import warn
 from biozsim.hemodynamics.chance import stream, wander
 from biozsim.instrument.detection import adc_step_v, quantisation_noise
-from biozsim.instrument.noise import filter_taps
+from biozsim.instrument.noise import filter_gain, filter_taps
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.instrument import Instrument
 from biozsim.units import MA, MOHM, MS, PERCENT
@@ -90,8 +90,10 @@ def spoiled(
             touched["clipping"] = over
     values = filtered(values, taps)
     # These are made beyond both ends, so that the filter treats the ends like the middle.
-    for interference in _interference(scenario, instrument, channel, reading, taps):
-        values = values + _valid(interference, taps)
+    for noise in _noises(scenario, instrument, channel, reading, taps):
+        values = values + _valid(noise, taps)
+    if artefacts.mains_uv:
+        values = values + _hum(scenario, instrument, channel, time_s)
     if instrument and artefacts.quantisation and instrument.demodulator == "chopper":
         step_ohm = adc_step_v(instrument) / reading.volts_per_ohm
         values = np.round(values / step_ohm) * step_ohm
@@ -149,7 +151,7 @@ def _clipped(instrument: Instrument, volts: Array) -> tuple[Array, Array]:
     return volts * kept, peak > limit
 
 
-def _interference(
+def _noises(
     scenario: Scenario, instrument: Instrument | None, channel: str, reading: Reading, taps: Array
 ) -> Iterator[Array]:
     artefacts, sampling = scenario.artefacts, scenario.recording
@@ -166,8 +168,12 @@ def _interference(
         yield white("further noise", artefacts.noise_mohm * MOHM / np.linalg.norm(taps))
     if instrument and artefacts.quantisation and instrument.demodulator == "digital":
         yield white("quantisation", quantisation_noise(instrument) * to_rms_ohm)
-    if artefacts.mains_uv:
-        peak_ohm = artefacts.mains_uv * 1e-6 / (scenario.drive_of(channel).current_ma * MA)
-        phase = stream(f"mains {channel}", sampling.seed).uniform(0, 2 * np.pi)
-        time_s = (np.arange(count) - len(taps) // 2) / sampling.sample_rate_hz
-        yield peak_ohm * np.sin(2 * np.pi * artefacts.mains_hz * time_s + phase)
+
+
+def _hum(scenario: Scenario, instrument: Instrument | None, channel: str, time_s: Array) -> Array:
+    """The filter comes before the sampling, so it weakens the hum wherever that then aliases to."""
+    artefacts = scenario.artefacts
+    peak_ohm = artefacts.mains_uv * 1e-6 / (scenario.drive_of(channel).current_ma * MA)
+    phase = stream(f"mains {channel}", scenario.recording.seed).uniform(0, 2 * np.pi)
+    gain = filter_gain(instrument, artefacts.mains_hz)
+    return gain * peak_ohm * np.sin(2 * np.pi * artefacts.mains_hz * time_s + phase)

@@ -1,7 +1,4 @@
-"""What a drive may not exceed: the patient's limit, and the source's range.
-
-current_limit_ma(frequency_hz, waveform)    the greatest allowed `current_ma`; takes arrays
-"""
+"""What a drive may not exceed: the patient's limit, and the source's range."""
 
 from itertools import permutations
 

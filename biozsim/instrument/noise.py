@@ -1,10 +1,4 @@
-"""A channel's noise without a simulation, for many layouts at once.
-
-    noise_ohm(scenario, base_ohm, drive_contacts_ohm, sense_contacts_ohm)
-
-A layout's signal-to-noise ratio is its ideal pulse over this. The patient's current limit is
-`biozsim.instrument.limits.current_limit_ma`.
-"""
+"""A channel's noise without a simulation, for many layouts at once, and the filter on it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +14,8 @@ from biozsim.scenario.instrument import PARAMETERS, Instrument
 from biozsim.scenario.sensor import Drive
 from biozsim.units import MA, MOHM
 
+# The filter's response is known up to this many times its corner, and is nil long before.
+_STOPBAND = 50
 _FOUR_WIRES = Wiring((("i+", "i-"),), (("v+", "v-"),))
 
 
@@ -53,7 +49,7 @@ def noise_ohm(
         rms = np.sqrt(2 * THERMAL_J * (base + sensing.real.sum(axis=-1)) * band_hz) / amperes
     else:
         contacts = np.concatenate([driven, sensing], axis=-1)
-        rms = _through(instrument, base, contacts, drive.frequency_hz, band_hz) / amperes
+        rms = _front_end_noise(instrument, base, contacts, drive.frequency_hz, band_hz) / amperes
     return np.hypot(rms, scenario.artefacts.noise_mohm * MOHM)
 
 
@@ -64,10 +60,20 @@ def filter_taps(instrument: Instrument | None, rate_hz: float) -> Array:
     return lowpass_taps(instrument.lowpass_hz / rate_hz, round(2 * rate_hz / instrument.lowpass_hz))
 
 
-def _through(
+def filter_gain(instrument: Instrument | None, frequency_hz: float) -> float:
+    """Of that filter at one frequency, whatever the sample rate."""
+    if instrument is None or not instrument.lowpass_hz:
+        return 1.0
+    rate_hz = 2 * _STOPBAND * instrument.lowpass_hz
+    taps = filter_taps(instrument, rate_hz)
+    lags = np.arange(len(taps)) - len(taps) // 2
+    return float(taps @ np.cos(2 * np.pi * min(frequency_hz / rate_hz, 0.5) * lags))
+
+
+def _front_end_noise(
     instrument: Instrument, base: Array, contacts: Array, frequency_hz: float, band_hz: float
 ) -> Array:
-    """The noise for one ampere."""
+    """The rms in ohms for one ampere. `contacts` are those of the drive, then of the channel."""
     for key in PARAMETERS:
         if getattr(instrument, key):
             raise InputError(

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from biozsim.bundled_files import bundled_folder
-from biozsim.errors import InputError, suggest
+from biozsim.errors import InputError
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.instrument import Instrument
 from biozsim.scenario.sensor import Drive
@@ -17,8 +17,6 @@ _LONGEST_FILTER = 50_000
 
 def preset_values(name: str) -> dict[str, Any]:
     """For `Scenario.with_values`: a preset, with the current and carrier that it was used with."""
-    if name not in _presets():
-        raise InputError(f"instrument.preset: there is none {name!r}. {suggest(name, _presets())}")
     drive = {f"drive.{key}": value for key, value in _presets()[name]["drive"].items()}
     return {"instrument.preset": name, **drive}
 

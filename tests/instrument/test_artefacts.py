@@ -80,6 +80,15 @@ def test_mains_has_its_size_and_frequency_until_it_is_filtered(long):
     assert abs(effect(long, hum, {"instrument.lowpass_hz": 4.4})).max() < 1e-5
 
 
+def test_the_filter_stops_mains_that_would_alias_into_its_band(long):
+    def peak_ohm(mains_hz):
+        hum = effect(long, {"mains_uv": 4, "mains_hz": mains_hz}, {"instrument.lowpass_hz": 4.4})
+        return abs(hum).max()
+
+    assert peak_ohm(4.4) == pytest.approx(0.5 * 4e-6 / 0.4e-3, rel=0.01)
+    assert peak_ohm(199) < 1e-5
+
+
 def test_skew_adds_to_the_transit_time(long):
     def lag_ms(reading):
         first, second = (np.fft.rfft(abs(x.values))[60] for x in reading.measured.values())
