@@ -32,6 +32,8 @@ def transient_deck(
         ),
         # Steps that repeat in every cycle err alike in each, and so leave the small pulse alone.
         ".options trtol=1e6",
+        # The operating point's listing names every node, and one named "error" would pass for one.
+        ".options noinit",
         # Sines have no edge to step onto, and even steps keep two carriers from mixing.
         *[f".options minbreak={number(2 * step_s)}"] * (circuit.instrument.waveform == "sine"),
         f".save {' '.join(f'v(out{k})' for k in outputs)}",

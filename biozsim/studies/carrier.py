@@ -1,14 +1,17 @@
 """A beat or two with the real carrier: ngspice's transient, the ADC, and the demodulator."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from biozsim import progress
 from biozsim.arrays import Array
-from biozsim.errors import warn
+from biozsim.errors import BiozsimWarning, noted_warnings, warn
 from biozsim.estimators.filters import lowpass
 from biozsim.instrument.artefacts import Reading
 from biozsim.instrument.converter import Output
@@ -18,16 +21,23 @@ from biozsim.instrument.limits import warn_of_current
 from biozsim.instrument.presets import all_drives
 from biozsim.instrument.receiver import Receiver, Window, window_of
 from biozsim.instrument.transient import transient_deck
+from biozsim.io.output import check_output
 from biozsim.recording import Recording
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.instrument import Artefacts, Instrument
 from biozsim.spice.runner import Deck, NgspiceError, ngspice
+from biozsim.studies.carrier_files import FILES, RAW_FILE, CarrierResult, write_carrier
 from biozsim.studies.front_end import Bench, checked_circuit
 from biozsim.studies.netlist import tissue_library
 from biozsim.studies.simulate import solve_tissue
+from biozsim.studies.tissue import TissueSolution
 from biozsim.units import PERCENT
 
 _AGREEMENT_PCT = 2
+# The tolerance bounds the tissue's worst frequency, and harmonic n counts only 1 / n² in a reading.
+# The usual one takes several times the elements, which ngspice loads and factorises at every step.
+_HARMONICS_TOLERANCE_PCT = 1.0
+_TRIAL_S, _LONG_S = 5.0, 60.0
 _BASEBAND_ONLY = ("noise_mohm", "mains_uv", "contact_drift_pct", "motion_per_min", "skew_ms")
 _IDEAL = {
     **dict.fromkeys(("source_ohm", "input_ohm", "bandwidth_hz"), 1e12),
@@ -38,34 +48,36 @@ _IDEAL = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class CarrierResult:
-    recording: Recording
-    """Each channel in ohms, demodulated from the transient."""
-    baseband: Recording
-    """What `simulate` gives with no artefact, over the same time and through the same filter."""
-    raw: Recording
-    """Each amplifier's output in volts: the ADC's samples, or for a chopper what it switches."""
-    pulse_mismatch_pct: Mapping[str, float]
-    """Without artefacts, the two results' greatest difference once each has lost its mean, as a
-    share of the pulse from peak to peak."""
-    base_mismatch_pct: Mapping[str, float]
-    """The difference of their means, as a share of the base impedance."""
-    netlists: Mapping[str, str]
-    """What ngspice ran, by file name."""
-
-
 def simulate_carrier(
-    scenario: Scenario, start_s: float = 0.0, duration_s: float | None = None, steps: int = 32
+    scenario: Scenario,
+    out: str | Path | None = None,
+    *,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    steps: int = 32,
+    raw: bool = False,
 ) -> CarrierResult:
     """Run the real carrier from `start_s` for `duration_s`, by default one heartbeat.
 
     ngspice takes at least `steps` time steps in each cycle. Some tens of milliseconds at each end
     of the recording are out of reach, since the circuit and the filters must settle. With no
-    `[instrument]`, the front end is ideal.
+    `[instrument]`, the front end is ideal. With `out`, the signals, the netlists and a report are
+    written there and, if `raw`, the carrier's samples too.
     """
-    carriers = [drive.frequency_hz for drive in all_drives(scenario).values()]
-    ideal = Instrument.model_validate(_IDEAL | {"adc_rate_hz": min(8 * max(carriers), 1e12)})
+    if out is not None:
+        check_output(out, (*FILES, RAW_FILE) if raw else FILES)
+    with noted_warnings() as warned:
+        result = _simulated(scenario, start_s, duration_s, steps)
+    if out is not None:
+        write_carrier(scenario, result, warned, out, raw)
+    return result
+
+
+def _simulated(
+    scenario: Scenario, start_s: float, duration_s: float | None, steps: int
+) -> CarrierResult:
+    highest_hz = max(drive.frequency_hz for drive in all_drives(scenario).values())
+    ideal = Instrument.model_validate(_IDEAL | {"adc_rate_hz": min(8 * highest_hz, 1e12)})
     circuit = checked_circuit(scenario, "spice") or circuit_of(scenario, ideal)
     window = window_of(scenario, circuit.instrument, start_s, duration_s, steps)
     warn_of_current(scenario, circuit.instrument)
@@ -74,26 +86,59 @@ def simulate_carrier(
 
     time_s = window.simulated_s
     sampling = {"duration_s": time_s[-1] + 1 / window.rate_hz, "sample_rate_hz": window.rate_hz}
-    # The waves are those of the whole scenario, so that this is the same beat as in `simulate`.
-    tissue = solve_tissue(scenario, "spice")
     short = scenario.model_copy(
         update={"recording": scenario.recording.model_copy(update=sampling)}
     )
-    tissue = replace(tissue, scenario=short)
-    band = (min(carriers), solved_harmonics(circuit.instrument)[-1] * max(carriers))
-    tissue.network.tissues.anatomy.check_frequency(band[1], "instrument.harmonics")
-    # Each corner of the pulse restarts ngspice's steps. At whole cycles, all do so alike.
-    corner_s = math.floor(min(carriers) / window.rate_hz) / min(carriers) or 1 / window.rate_hz
-    corners_s = time_s[0] + corner_s * np.arange(math.ceil(np.ptp(time_s) / corner_s) + 1)
-    library = tissue_library(scenario, tissue.network, tissue.waves, corners_s, band)
-    deck = transient_deck(scenario, circuit, library, np.ptp(time_s), 1 / (steps * max(carriers)))
+    # The waves are those of the whole scenario, so that this is the same beat as in `simulate`.
+    tissue = replace(solve_tissue(scenario, "spice"), scenario=short)
+    library = _tissue_library(tissue, circuit.instrument, window)
+    deck = transient_deck(scenario, circuit, library, np.ptp(time_s), 1 / (steps * highest_hz))
     with ngspice() as spice:
         readings = Bench(circuit, short, tissue.network.patches, spice).readings(tissue, None)
         with progress.task("Running the carrier in ngspice", total=1) as done:
-            (vectors,) = spice.run(deck, done)
-        if vectors["time"][-1] < np.ptp(time_s) - 1 / max(carriers):
+            (vectors,) = spice.run(deck, _with_forecast(done))
+        if vectors["time"][-1] < np.ptp(time_s) - 1 / highest_hz:
             raise NgspiceError(f"ngspice stopped at {vectors['time'][-1]:g} s of the transient")
     return _compared(scenario, circuit, window, readings, vectors, deck)
+
+
+def _tissue_library(tissue: TissueSolution, instrument: Instrument, window: Window) -> str:
+    """The subcircuit that holds at each carrier and at the harmonics that are read."""
+    scenario, time_s = tissue.scenario, window.simulated_s
+    carriers = [drive.frequency_hz for drive in all_drives(scenario).values()]
+    lowest_hz, harmonic = min(carriers), solved_harmonics(instrument)[-1]
+    band = (lowest_hz, harmonic * max(carriers))
+    tissue.network.tissues.anatomy.check_frequency(band[1], "instrument.harmonics")
+    if harmonic > 1:
+        tolerance_pct = max(scenario.reduction.tolerance_pct, _HARMONICS_TOLERANCE_PCT)
+        scenario = scenario.with_values({"reduction.tolerance_pct": tolerance_pct})
+    # Each corner of the pulse restarts ngspice's steps. At whole cycles, all do so alike.
+    corner_s = math.floor(lowest_hz / window.rate_hz) / lowest_hz or 1 / window.rate_hz
+    corners_s = time_s[0] + corner_s * np.arange(math.ceil(np.ptp(time_s) / corner_s) + 1)
+    return tissue_library(scenario, tissue.network, tissue.waves, corners_s, band)
+
+
+def _with_forecast(done: Callable[[float], None]) -> Callable[[float], None]:
+    """Pass on the share that is done, and say once, after a few seconds, if the rest is long."""
+    started_s, told = time.monotonic(), False
+
+    def hear(share: float) -> None:
+        nonlocal told
+        done(share)
+        spent_s = time.monotonic() - started_s
+        if told or not share or spent_s < _TRIAL_S:
+            return
+        told, left_s = True, spent_s * (1 - share) / share
+        if left_s >= _LONG_S:
+            # Not `warn`, which would put a time that depends on the machine into the results.
+            warnings.warn(
+                f"the transient will take about {left_s / 60:.0f} min more. Its time goes with "
+                "--duration-s, --steps and the carrier's frequency.",
+                BiozsimWarning,
+                stacklevel=2,
+            )
+
+    return hear
 
 
 def _compared(

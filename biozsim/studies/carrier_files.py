@@ -1,18 +1,18 @@
-"""The `carrier` job: run the real carrier, and write its results and a report."""
+"""What a run with the real carrier gives, and its files and report."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from biozsim import __version__
-from biozsim.errors import noted_warnings
 from biozsim.io.netcdf import recording_to_dataset
-from biozsim.io.output import check_output, staged
+from biozsim.io.output import staged
 from biozsim.io.writers import write_csv, write_json
+from biozsim.recording import Recording
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.carrier import CarrierResult, simulate_carrier
 from biozsim.units import MOHM
 from biozsim.viz.carrier import carrier_figure
 from biozsim.viz.report import Section, write_report
@@ -28,22 +28,26 @@ _HEADINGS = {
 }
 
 
-def run_carrier(
-    scenario: Scenario,
-    out: str | Path,
-    start_s: float = 0.0,
-    duration_s: float | None = None,
-    steps: int = 32,
-    raw: bool = False,
-) -> dict[str, Any]:
-    """`simulate_carrier`, written to `out` with its netlists and, if `raw`, the carrier's samples.
+@dataclass(frozen=True, eq=False)
+class CarrierResult:
+    recording: Recording
+    """Each channel in ohms, demodulated from the transient."""
+    baseband: Recording
+    """What `simulate` gives with no artefact, over the same time and through the same filter."""
+    raw: Recording
+    """Each amplifier's output in volts: the ADC's samples, or for a chopper what it switches."""
+    pulse_mismatch_pct: Mapping[str, float]
+    """Without artefacts, the two results' greatest difference once each has lost its mean, as a
+    share of the pulse from peak to peak."""
+    base_mismatch_pct: Mapping[str, float]
+    """The difference of their means, as a share of the base impedance."""
+    netlists: Mapping[str, str]
+    """What ngspice ran, by file name."""
 
-    Gives what summary.json holds.
-    """
-    check_output(out, (*FILES, *[RAW_FILE] * raw))
-    with noted_warnings() as warnings:
-        result = simulate_carrier(scenario, start_s, duration_s, steps)
-    channels = {
+
+def channel_figures(result: CarrierResult) -> dict[str, dict[str, float]]:
+    """By channel, as in summary.json."""
+    return {
         name: {
             "z_ohm": float(abs(signal.values).mean()),
             "dz_pp_mohm": float(np.ptp(abs(signal.values)) / MOHM),
@@ -52,15 +56,20 @@ def run_carrier(
         }
         for name, signal in result.recording.signals.items()
     }
+
+
+def write_carrier(
+    scenario: Scenario, result: CarrierResult, warnings: Sequence[str], out: str | Path, raw: bool
+) -> None:
     summary = {
         "format": FORMAT,
         "version": __version__,
         "scenario": scenario.name,
         "engine": "spice",
-        "channels": channels,
+        "channels": channel_figures(result),
         "warnings": warnings,
     }
-    with staged(out) as folder:
+    with staged(out, [RAW_FILE]) as folder:
         write_csv(_table(result), folder / "signals.csv")
         write_json(summary, folder / "summary.json")
         for name, text in result.netlists.items():
@@ -70,8 +79,7 @@ def run_carrier(
                 recording_to_dataset(result.raw).to_netcdf(engine="h5netcdf")
             )
         title = f"The real carrier in {scenario.name}"
-        write_report(folder / "report.html", title, _sections(scenario, result, channels), warnings)
-    return summary
+        write_report(folder / "report.html", title, _sections(scenario, result), warnings)
 
 
 def _table(result: CarrierResult) -> pd.DataFrame:
@@ -81,10 +89,10 @@ def _table(result: CarrierResult) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _sections(scenario: Scenario, result: CarrierResult, channels: dict[str, Any]) -> list[Section]:
+def _sections(scenario: Scenario, result: CarrierResult) -> list[Section]:
     rows = [
         {"Channel": name, **{_HEADINGS[key]: value for key, value in figures.items()}}
-        for name, figures in channels.items()
+        for name, figures in channel_figures(result).items()
     ]
     text = (
         "ngspice ran the tissue and the front end with the real carrier. Its output was sampled "

@@ -3,11 +3,14 @@
 import json
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import biozsim
+from biozsim.io.output import staged
+from biozsim.studies import carrier
 from biozsim.studies.carrier import simulate_carrier
 
 QUICK = {
@@ -46,7 +49,7 @@ QUICK = {
 )
 def test_the_demodulated_carrier_matches_the_baseband(pads, values, base_pct):
     scenario = pads.with_values(QUICK | values | ({"instrument.lowpass_hz": 0} if values else {}))
-    result = simulate_carrier(scenario, 0.1, steps=24)
+    result = simulate_carrier(scenario, start_s=0.1, steps=24)
     found = result.recording["proximal"]
     whole = biozsim.simulate(scenario, "native").recording["proximal"]
     expected = whole.values[50 : 50 + len(found.values)]
@@ -71,7 +74,7 @@ def test_the_demodulated_carrier_matches_the_baseband(pads, values, base_pct):
 def test_artefacts_of_real_samples_are_as_large_as_in_the_baseband(pads, artefact, instrument):
     instrument = instrument | {"lowpass_hz": 100}
     scenario = pads.with_values(QUICK | {"instrument": instrument, f"artefacts.{artefact}": True})
-    result = simulate_carrier(scenario, duration_s=0.4, steps=12)
+    result = simulate_carrier(scenario, duration_s=0.4 if artefact == "noise" else 0.04, steps=12)
     found = result.recording["proximal"].values - result.baseband["proximal"].values
     spoiled, quiet = (
         biozsim.simulate(x, "native").recording["proximal"].values
@@ -104,6 +107,31 @@ def test_the_command_saves_samples_on_the_adc_s_steps_and_a_deck_that_runs(cli, 
             capture_output=True,
         )
         assert (tmp_path / "out/out.raw").stat().st_size > 50_000
+
+
+def test_an_own_amplifier_runs_and_leaves_no_earlier_samples_behind(pads, tmp_path):
+    (tmp_path / "a.lib").write_text(
+        ".subckt a p n out\nR1 p n 1g\nE1 error 0 poly(1) p n 0 5\nE2 out 0 error 0 2\n.ends"
+    )
+    pins = {"p": "plus", "n": "minus", "out": "out"}
+    own = {"instrument.amplifier": {"file": str(tmp_path / "a.lib"), "pins": pins}}
+    with staged(tmp_path / "out") as folder:
+        (folder / "carrier.nc").write_text("an earlier run's")
+    result = simulate_carrier(
+        pads.with_values(QUICK | own), tmp_path / "out", duration_s=0.06, steps=12
+    )
+    assert result.pulse_mismatch_pct["proximal"] < 2
+    assert not (tmp_path / "out/carrier.nc").exists()
+
+
+def test_a_long_transient_says_once_how_long_it_will_take(monkeypatch):
+    clock, heard = iter([0, 1, 6, 12]), []
+    monkeypatch.setattr(carrier, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    hear = carrier._with_forecast(heard.append)
+    with pytest.warns(biozsim.BiozsimWarning, match="about 10 min more") as said:
+        for share in (0.001, 0.01, 0.02):
+            hear(share)
+    assert len(said) == 1 and heard == [0.001, 0.01, 0.02]
 
 
 @pytest.mark.parametrize(

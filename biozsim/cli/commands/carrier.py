@@ -20,11 +20,14 @@ def command(
     loaded = load_scenario(scenario, settings)
 
     from biozsim import progress
-    from biozsim.studies.carrier_files import run_carrier
+    from biozsim.studies.carrier import simulate_carrier
+    from biozsim.studies.carrier_files import channel_figures
 
     with progress.shown():
-        summary = run_carrier(loaded, out, start_s, duration_s, steps, raw)
-    for name, channel in summary["channels"].items():
+        result = simulate_carrier(
+            loaded, out, start_s=start_s, duration_s=duration_s, steps=steps, raw=raw
+        )
+    for name, channel in channel_figures(result).items():
         print(
             f"{name}: {channel['z_ohm']:.5g} Ω, pulse {channel['dz_pp_mohm']:.4g} mΩ. The baseband "
             f"result differs by {channel['pulse_mismatch_pct']:.2g} % of the pulse, and its mean "
