@@ -7,7 +7,9 @@ from pathlib import Path
 
 from biozsim.errors import InputError, suggest
 from biozsim.estimators.calibration import PressureCalibration
+from biozsim.io.failures import reading
 from biozsim.io.output import staged
+from biozsim.io.text import read_text
 from biozsim.io.writers import write_json
 
 FORMAT = 1
@@ -30,12 +32,8 @@ def load_calibration(path: str | Path) -> PressureCalibration:
     from pydantic import TypeAdapter, ValidationError
 
     path = Path(path) / "calibration.json" if Path(path).is_dir() else Path(path)
-    try:
-        content = json.loads(path.read_bytes(), parse_constant=_finite, parse_float=_finite)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except ValueError as error:
-        raise InputError(f"{path}: not valid JSON ({error})") from error
+    with reading(path, "is not valid JSON"):
+        content = json.loads(read_text(path), parse_constant=_finite, parse_float=_finite)
     if not isinstance(content, dict) or content.pop("kind", None) != _KIND:
         raise InputError(f"{path}: not a {_KIND}. `biozsim calibrate` writes one.")
     version = content.pop("format", None)

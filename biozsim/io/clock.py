@@ -8,7 +8,10 @@ from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
 from biozsim.io.limits import check_samples
 
-DAY_S = 86400
+DAY_S, _HOUR_S = 86400, 3600
+_RARE = 0.01  # A flaw in fewer than this share of the rows is an accident, not the clock's habit.
+_GAP = 1.5  # A step this much longer than usual has lost a sample.
+_JITTER = 1.25  # Times that are rounded to a whole step stray over that step, and a little more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,84 +19,112 @@ class Clock:
     """Row `rows[k]` of the table lies `positions[k]` samples after `start_s`."""
 
     rate_hz: float
-    start_s: float
-    rows: Array | slice
+    start_s: float = 0.0
+    rows: Array | None = None  # None for all of them.
     positions: Array | None = None  # None where the rows are the samples.
     longest_step: float = 1.0  # In samples. A longer step is a gap.
 
-    def sampled(self, column: Array) -> tuple[Array, float, float]:
+    def sampled(self, column: Array, source: str) -> tuple[Array, float, float]:
         """A column's evenly spaced values, with their rate and start."""
-        values = column[self.rows]
-        if self.positions is not None and self.positions.dtype.kind == "i":
-            values, given = np.full(self.positions[-1] + 1, np.nan, values.dtype), values
-            values[self.positions] = given
-        elif self.positions is not None:
-            grid = np.arange(int(self.positions[-1] + 1e-6) + 1)
-            values = np.interp(grid, self.positions, values)
-            steps = np.diff(self.positions)
-            before = np.searchsorted(self.positions, grid).clip(1, len(steps)) - 1
-            values[steps[before] > self.longest_step] = np.nan
-        missing = np.isnan(values)
-        if not missing.any() or missing.all():
+        values = column if self.rows is None else column[self.rows]
+        present = ~np.isnan(values)
+        if lost := np.count_nonzero(~np.isnan(column)) - np.count_nonzero(present):
+            warn(f"{source} has {lost} value(s) whose time is bad or repeated. They are left out.")
+        if not present.any():
             return values, self.rate_hz, self.start_s
-        # A slower channel fills only every so many rows.
-        present = np.flatnonzero(~missing)
-        stride = max(int(np.gcd.reduce(np.diff(present))), 1)
-        kept = values[present[0] : present[-1] + 1 : stride]
-        return kept, self.rate_hz / stride, self.start_s + present[0] / self.rate_hz
+        if not present.all():
+            rows = np.flatnonzero(present)
+            # A slower channel fills only some of the rows, and their times are its own clock.
+            if len(rows) > 1 and np.quantile(np.diff(rows), 0.25) > 1:
+                at = rows if self.positions is None else self.positions[rows]
+                own = read_clock(at / self.rate_hz, source)
+                values, rate_hz, start_s = own.sampled(values[rows], source)
+                return values, rate_hz, self.start_s + start_s
+        values = self._on_grid(values)
+        present = ~np.isnan(values)
+        first, after = present.argmax(), len(values) - present[::-1].argmax()
+        return values[first:after], self.rate_hz, self.start_s + first / self.rate_hz
+
+    def _on_grid(self, values: Array) -> Array:
+        if self.positions is None:
+            return values
+        if self.positions.dtype.kind == "i":
+            spread = np.full(self.positions[-1] + 1, np.nan, values.dtype)
+            spread[self.positions] = values
+            return spread
+        grid = np.arange(int(self.positions[-1] + 1e-6) + 1)
+        steps = np.diff(self.positions)
+        before = np.searchsorted(self.positions, grid).clip(1, len(steps)) - 1
+        interpolated = np.interp(grid, self.positions, values)
+        return np.where(steps[before] > self.longest_step, np.nan, interpolated)
 
 
 def read_clock(times_s: Array, source: str, columns: int = 1) -> Clock:
     """The clock of a time column that `columns` others share. Rows without a time are left out."""
-    rows: Array | slice = slice(None)
-    if np.isnan(times_s).any():
-        rows = np.flatnonzero(~np.isnan(times_s))
-    times = times_s[rows]
-    if len(times) < 2 or times.min() == times.max():
-        raise InputError(f"{source} has fewer than two different times")
-    if np.all(np.diff(times) <= 0):
-        rows, times = np.arange(len(times_s))[rows][::-1], times[::-1]
-    start_s = float(times[0])
-    times = times - start_s
+    rows, times, start_s = _ordered(times_s, source)
+    used = None if len(rows) == len(times_s) and rows[0] == 0 else rows
     steps = np.diff(times)
-    # A clock time starts again at midnight, and Excel's mm:ss.0 at each hour.
-    for turn_s in (DAY_S, 3600):
-        if (turns := np.abs(steps + turn_s) < turn_s / 24).any() and start_s < turn_s:
-            times[1:] += turn_s * np.cumsum(turns)
-            steps = np.diff(times)
-    typical = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
-    if (steps < -typical).any() and 0 < (stray := _stray(times, typical)).size < 0.01 * len(times):
-        mended = times_s.copy()
-        mended[np.arange(len(times_s))[rows][stray]] = np.nan
-        if (np.diff(np.delete(times, stray)) >= -typical).all():
-            return read_clock(mended, source, columns)
-    if (back := np.flatnonzero(steps < -typical)).size or times[-1] <= 0:
-        at = back[0] if back.size else int(np.argmin(steps))
-        raise InputError(
-            f"{source} runs backwards in data row {at + 2}, by {-steps[at]:.6g} s. Sort or split "
-            "the file, or give --rate-hz to count the rows instead."
-        )
-    # A few repeated times are doubled rows. Many are rounding, or samples that came in packets.
-    if 0 < np.count_nonzero(steps == 0) < max(0.01 * len(steps), 2):
-        kept = np.append(True, steps != 0)
-        rows, times, steps = np.arange(len(times_s))[rows][kept], times[kept], steps[steps != 0]
+    typical = _typical(steps)
     # Rare long steps are gaps. Frequent ones may be rounding or jitter, so that is tried first.
-    usual = 1.5 * max(float(np.quantile(steps, 0.98)), typical)
-    for longest in (usual, 1.5 * typical):
+    for longest in (_GAP * _long(steps, typical), _GAP * typical):
         gaps = steps > longest
         step = float(steps[~gaps].mean())
         if step <= 0:
             continue
         check_samples(columns * times[-1] / step, source)
-        counts = np.where(gaps, np.rint(steps / step), 1).astype(np.int64)
-        positions = np.concatenate([[0], np.cumsum(counts)])
+        positions = np.append(0, np.cumsum(np.where(gaps, np.rint(steps / step), 1), dtype=int))
         centred = positions - positions.mean()
         step = float(centred @ times / (centred @ centred))
-        error = times - step * positions
-        if np.ptp(error) <= 1.25 * max(typical, step):
-            rate_hz = _rounded(1 / step, float(np.ptp(error)) / times[-1])
-            return Clock(rate_hz, start_s, rows, positions if gaps.any() else None)
-    return _uneven_clock(times, start_s, rows, source, columns)
+        spread = float(np.ptp(times - step * positions))
+        if spread <= _JITTER * max(typical, step):
+            rate_hz = _rounded(1 / step, spread / times[-1])
+            return Clock(rate_hz, start_s, used, positions if gaps.any() else None)
+    return _uneven_clock(times, start_s, used, source, columns)
+
+
+def _ordered(times_s: Array, source: str) -> tuple[Array, Array, float]:
+    """The rows with a sound time, earliest first, their times from the first, and that first."""
+    rows = np.flatnonzero(~np.isnan(times_s))
+    times = times_s[rows]
+    if len(times) < 2 or times.min() == times.max():
+        raise InputError(f"{source} has fewer than two different times")
+    if np.all(np.diff(times) <= 0):
+        rows, times = rows[::-1], times[::-1]
+    start_s = float(times[0])
+    times = times - start_s
+    steps = np.diff(times)
+    # A clock time starts again at midnight, and Excel's mm:ss.0 at each hour.
+    for turn_s in (DAY_S, _HOUR_S):
+        if (turns := np.abs(steps + turn_s) < turn_s / 24).any() and start_s < turn_s:
+            times[1:] += turn_s * np.cumsum(turns)
+            steps = np.diff(times)
+    typical = _typical(steps)
+    if (back := np.flatnonzero(steps < -typical)).size or times[-1] <= 0:
+        stray = _stray(times, typical) if back.size else back
+        rest_rises = (np.diff(np.delete(times, stray)) >= -typical).all()
+        if 0 < stray.size < _RARE * len(times) and rest_rises:
+            mended = times_s.copy()
+            mended[rows[stray]] = np.nan
+            return _ordered(mended, source)
+        at = back[0] if back.size else int(np.argmin(steps))
+        raise InputError(
+            f"{source} runs backwards in data row {rows[at + 1] + 1}, by {-steps[at]:.6g} s. "
+            "Sort or split the file, or give --rate-hz to count the rows instead."
+        )
+    # A few repeated times are doubled rows. Many are rounding, or samples that came in packets.
+    if 0 < np.count_nonzero(steps == 0) < max(_RARE * len(steps), 2):
+        kept = np.append(True, steps != 0)
+        rows, times = rows[kept], times[kept]
+    return rows, times, start_s
+
+
+def _typical(steps: Array) -> float:
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+
+
+def _long(steps: Array, typical: float) -> float:
+    """The longest step that is not rare."""
+    return max(float(np.quantile(steps, 1 - 2 * _RARE)), typical)
 
 
 def _stray(times: Array, step: float) -> Array:
@@ -105,7 +136,7 @@ def _stray(times: Array, step: float) -> Array:
 
 
 def _uneven_clock(
-    times: Array, start_s: float, rows: Array | slice, source: str, columns: int
+    times: Array, start_s: float, rows: Array | None, source: str, columns: int
 ) -> Clock:
     # Rows that share a time stamp came in one packet: spread them up to the next.
     stamps, first = np.unique(np.maximum.accumulate(times), return_index=True)
@@ -114,7 +145,7 @@ def _uneven_clock(
     times = np.interp(np.arange(len(times)), [*first, len(times)], [*stamps, last])
     check_samples(columns * times[-1] / step, source)
     warn(f"{source} is unevenly spaced. The samples are interpolated to {1 / step:.6g} Hz.")
-    longest = max(4.0, 1.5 * float(np.quantile(np.diff(times), 0.98)) / step)
+    longest = max(4.0, _GAP * _long(np.diff(times), step) / step)
     return Clock(1 / step, start_s, rows, times / step, longest)
 
 

@@ -22,7 +22,10 @@ def named_signal(
     """The signal of the kind that its name and unit tell, in our unit for that kind."""
     header = parse_header(name, unit)
     values = np.asarray(values)
-    scaled = values if header.factor == 1 else values * float(header.factor)
+    # Only a time is converted to seconds: `BP_min` is no number of minutes.
+    if header.unit == "s" and header.factor != 1:
+        return Signal(values, float(rate_hz), float(start_s), "other", "")
+    scaled = values if header.factor == 1 else values * np.float64(header.factor)
     return Signal(scaled, float(rate_hz), float(start_s), header.kind, header.unit)
 
 
@@ -43,21 +46,15 @@ def table_signals(
         )
     unit = "mohm" if list(table.columns) == _PHYSIONET_WRIST else ""
     clocks = {name: _clock(table, name, source, rate_hz, time_unit) for name in times}
-    clock = clocks[times[0]] if times else _counted(table, rate_hz or table.rate_hz or 0)
+    clock = clocks[times[0]] if times else Clock(rate_hz or table.rate_hz or 0)
     signals = {}
     for name, column in table.columns.items():
         if name in clocks:
             clock = clocks[name]
         elif name in names:
-            if not isinstance(clock.rows, slice):
-                _report_lost(column, clock.rows, f"{source}: column {name!r}")
-            signals[name] = named_signal(name, *clock.sampled(column), unit=unit)
+            sampled = clock.sampled(column, f"{source}: column {name!r}")
+            signals[name] = named_signal(name, *sampled, unit=unit)
     return signals, min((one.start_s for one in clocks.values()), default=0.0)
-
-
-def _report_lost(column: Array, rows: Array, where: str) -> None:
-    if lost := np.count_nonzero(~np.isnan(np.delete(column, rows))):
-        warn(f"{where} has {lost} value(s) whose time is bad or repeated. They are left out.")
 
 
 def _time_columns(table: Table) -> list[str]:
@@ -109,24 +106,22 @@ def _clock(
     except InputError:
         if not (rate_hz := rate_hz or table.rate_hz):
             raise
-        return _counted(table, rate_hz)
+        return Clock(rate_hz)
     if rate_hz and abs(clock.rate_hz / rate_hz - 1) > 0.01:
         warn(f"{where} gives {clock.rate_hz:.6g} Hz. The given {rate_hz:g} Hz is used instead.")
-        return _counted(table, rate_hz)
+        return Clock(rate_hz)
     return clock
-
-
-def _counted(table: Table, rate_hz: float) -> Clock:
-    """The clock that counts the rows, without the empty ones."""
-    empty = np.logical_and.reduce([np.isnan(values) for values in table.columns.values()])
-    several = len(table.columns) > 1
-    return Clock(rate_hz, 0.0, np.flatnonzero(~empty) if several and empty.any() else slice(None))
 
 
 def _time_factor(name: str, values: Array, time_unit: str | None, where: str) -> float:
     header = parse_header(name)
-    if time_unit or header.unit == "s":
-        return (known_unit(time_unit or "") or ("s", header.factor))[1]
+    given = known_unit(time_unit or "")
+    if header.unit == "s":
+        if given and given[1] != header.factor:
+            warn(f"{where} states its own unit, so the given {time_unit!r} is not used")
+        return header.factor
+    if given:
+        return given[1]
     values = values[~np.isnan(values)]
     for factor in (1.0, 1e-3, 1e-6, 1e-9):
         if 6e8 < values[0] * factor < 4e9:  # Since 1970: the years 1989 to 2096.

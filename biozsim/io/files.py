@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from biozsim.errors import BiozsimError, InputError, warn
+from biozsim.errors import InputError, warn
 from biozsim.io import formats, tables
 from biozsim.io.columns import table_signals
+from biozsim.io.failures import reading
 from biozsim.io.headers import known_unit
 from biozsim.io.limits import check_bytes
+from biozsim.io.matlab import read_mat
 from biozsim.io.netcdf import read_netcdf
 from biozsim.recording import Signal
 
@@ -38,7 +40,7 @@ def read_file(path: str | Path, rate_hz: float | None, time_unit: str | None) ->
         raise InputError(f"--rate-hz: expected a positive number, got {rate_hz}")
     if time_unit is not None and (known_unit(time_unit) or ("",))[0] != "s":
         raise InputError(f"--time-unit: expected s, ms, us, ns or min, got {time_unit!r}")
-    try:
+    with reading(path):
         header = path.parent / f"{path.name.removesuffix('.dat')}.hea"
         if (path.suffix == ".dat" or not path.exists()) and header.is_file():
             path = header
@@ -47,14 +49,10 @@ def read_file(path: str | Path, rate_hz: float | None, time_unit: str | None) ->
         check_bytes(path.stat().st_size, path)
         if reader := _SIGNAL_READERS.get(path.suffix.lower()):
             signals, start_s = reader(path), math.inf
+            if rate_hz and all(signal.rate_hz != rate_hz for signal in signals.values()):
+                warn(f"{path} states its own sample rates, so the given {rate_hz:g} Hz is not used")
         else:
             signals, start_s = _table_signals(path, rate_hz, time_unit)
-    except (BiozsimError, MemoryError, ImportError):
-        raise
-    except Exception as error:
-        # Each library has its own errors for a damaged file, and documents few of them.
-        cause = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
-        raise InputError(f"{path} cannot be read: {cause}") from error
     signals = {name: s for name, s in signals.items() if np.isfinite(s.values).any()}
     if not signals:
         raise InputError(f"{path} holds no signals")
@@ -66,7 +64,7 @@ def _table_signals(
 ) -> tuple[dict[str, Signal], float]:
     others: list[tables.Table] = []
     if path.suffix.lower() == ".mat":
-        main, *others = formats.read_mat(path)
+        main, *others = read_mat(path)
     elif path.suffix.lower() in (".xlsx", ".xlsm"):
         main = tables.read_spreadsheet(path)
     else:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from biozsim.recording import Kind
+from biozsim.recording import UNIT_OF_KIND, Kind
 from biozsim.units import MMHG
 
 # Each spelling, as `_spelling` gives it, with the unit that we keep and the factor to it.
@@ -49,7 +49,7 @@ _UNITS: dict[str, tuple[str, float]] = {
     ]
     for spelling in spellings.split()
 }
-_KIND_OF_UNIT: dict[str, Kind] = {"ohm": "impedance", "ohm/s": "dzdt", "mmHg": "pressure"}
+_KIND_OF_UNIT: dict[str, Kind] = {unit: kind for kind, unit in UNIT_OF_KIND.items()}
 # The first match decides. A word may carry a number, as in BioZ1.
 _KIND_OF_NAME: list[tuple[Kind, str]] = [
     ("dzdt", r"dz ?d?t|icg"),
@@ -60,6 +60,8 @@ _KIND_OF_NAME: list[tuple[Kind, str]] = [
     ("impedance", r"[dδ]?z|z(re|im|real|imag|mag|mod)"),
 ]
 _NO_SIGNAL = r"flags?|tags?|status|gain|phase|angle|valid|quality|acc\w*|gyro?\w*|mag ?[xyz]"
+# A monitor's heart rate and pulmonary artery pressure, which are not hours and pascals.
+_NO_UNIT = ("HR", "Hr", "hr", "PA")
 _TIME = r"^t$|time ?(stamps?)?|times|date ?(time)?|elapsed|epoch|zeit|temps|tiempo|tempo|tijd"
 
 
@@ -94,7 +96,7 @@ def parse_header(text: str, unit: str = "") -> Header:
     """Read `Time [ms]`, `A (ohm)`, `z_mohm` or `Z / mΩ`. A format may give `unit` apart."""
     if unit:
         return Header(text, *(known_unit(unit) or (unit, 1)))
-    if re.fullmatch(r"(?i)(re|im|real|imag|abs|mag) ?\(z\w*\)", text):
+    if text in _NO_UNIT or re.fullmatch(r"(?i)(re|im|real|imag|abs|mag) ?\(z\w*\)", text):
         return Header(text, "", 1)
     if bracket := re.fullmatch(r"(.*)[(（\[{<]([^()\[\]{}]*)[)）\]}>]\s*", text):
         stem, inside = bracket[1].strip(" _"), bracket[2].strip()

@@ -1,50 +1,33 @@
 """Doppler audio and ultrasound frames."""
 
 import re
-import struct
 import warnings
-import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
+from biozsim.io.failures import reading
+from biozsim.io.limits import check_archive, check_bytes, check_samples
 from biozsim.recording import Signal
 
 _IMAGE_SUFFIXES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pgm"}
 _AUDIO_CHANNELS = ("left", "right", "iq", "forward-reverse")
+_FULL_SCALE = 127 / 128  # The highest sample that every bit depth can hold.
+_CLIPPED_SHARE = 0.01
 
 
-def read_audio(path: str | Path, channel: str | None = None) -> Signal:
+def read_audio(path: str | Path, *, channel: str | None = None) -> Signal:
     """Read a WAV file, of any bit depth.
 
     Two channels that differ need `channel`: "left", "right", "iq" (left is I and right is Q), or
     "forward-reverse" (left is forward flow and right is reverse). The last two give complex audio.
     """
-    from scipy.io import wavfile
-    from scipy.signal import hilbert
-
     if channel not in (None, *_AUDIO_CHANNELS):
         raise InputError(f"--audio-channel: expected {', '.join(_AUDIO_CHANNELS)}, got {channel!r}")
-    try:
-        with warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always")
-            rate_hz, stored = wavfile.read(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (ValueError, EOFError, struct.error, UnboundLocalError, ZeroDivisionError) as error:
-        raise InputError(f"{path}: not an uncompressed WAV file ({error})") from error
-    if any("EOF" in str(note.message) for note in notes):
-        warn(f"{path} is cut short; it is read as far as it goes")
-    if not stored.size:
-        raise InputError(f"{path}: the file holds no samples")
-    tracks = stored.reshape(len(stored), -1).astype(float).T
-    if stored.dtype.kind in "iu":
-        limits = np.iinfo(stored.dtype)
-        if np.mean(np.abs(tracks - (limits.max + limits.min) / 2) > 0.4999 * 2**limits.bits) > 0.01:
-            warn(f"{path} is clipped, which adds false high frequencies")
-        tracks = (tracks - limits.min) / 2 ** (limits.bits - 1) - 1
+    rate_hz, tracks = _read_tracks(Path(path))
     if channel is None:
         sounding = tracks[np.ptp(tracks, axis=1) > 0]
         if len(sounding) > 1 and (sounding != sounding[0]).any():
@@ -62,8 +45,34 @@ def read_audio(path: str | Path, channel: str | None = None) -> Signal:
     elif channel == "iq":
         values = tracks[0] + 1j * tracks[1]
     else:
+        from scipy.signal import hilbert
+
         values = hilbert(tracks[0]) + np.conj(hilbert(tracks[1]))
     return Signal(values, float(rate_hz), kind="other", unit="")
+
+
+def _read_tracks(path: Path) -> tuple[int, Array]:
+    """The rate, and (channels, samples) on a full scale of ±1."""
+    from scipy.io import wavfile
+
+    with reading(path, "is not an uncompressed WAV file"):
+        check_bytes(path.stat().st_size, path)
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always")
+            rate_hz, stored = wavfile.read(path)
+    check_samples(stored.size, path)
+    if any("EOF" in str(note.message) for note in notes):
+        warn(f"{path} is cut short; it is read as far as it goes")
+    if not stored.size or not rate_hz:
+        raise InputError(f"{path}: the file holds no samples")
+    tracks = stored.reshape(len(stored), -1).astype(float).T
+    if stored.dtype.kind in "iu":
+        # SciPy puts any bit depth at the top of its integers, and only 8 bits are unsigned.
+        limits = np.iinfo(stored.dtype)
+        tracks = (tracks - limits.min) / 2 ** (limits.bits - 1) - 1
+        if np.mean(np.abs(tracks) >= _FULL_SCALE) > _CLIPPED_SHARE:
+            warn(f"{path} is clipped, which adds false high frequencies")
+    return rate_hz, tracks
 
 
 def holds_frames(path: str | Path) -> bool:
@@ -96,31 +105,33 @@ def read_frames(path: str | Path) -> Array:
                     f"{file}: {page.shape[:2]} pixels, but the first has {frames[0].shape[:2]}"
                 )
             frames.append(page)
+            check_bytes(len(frames) * page.nbytes, path)
     if any(frame.ndim == 3 for frame in frames):
         frames = [frame if frame.ndim == 3 else np.dstack([frame] * 3) for frame in frames]
     return np.stack(frames)
 
 
-def _read_pages(file: Path) -> list[Array]:
+def _read_pages(file: Path) -> Iterator[Array]:
     from PIL import Image, ImageSequence
 
-    try:
-        with Image.open(file) as image:
-            return [
-                np.array(page if page.mode[0] in "IF" or page.mode == "L" else page.convert("RGB"))
-                for page in ImageSequence.Iterator(image)
-            ]
-    except (OSError, ValueError, Image.DecompressionBombError) as error:
-        raise InputError(f"{file}: not a readable image ({error})") from error
+    shown_ms = []
+    with reading(file, "is not a readable image"), Image.open(file) as image:
+        for page in ImageSequence.Iterator(image):
+            grey = page.mode[0] in "IF" or page.mode == "L"
+            yield np.array(page if grey else page.convert("RGB"))
+            shown_ms.append(page.info.get("duration") or 0)
+    # Pillow and other writers of GIF and PNG merge equal frames into one that is shown longer.
+    if len(shown_ms) > 2 and max(shown_ms[:-1]) >= 2 * np.median(shown_ms) > 0:
+        warn(f"{file} shows some frames for longer than others, but they count as evenly spaced")
 
 
 def _read_array(path: Path) -> Array:
-    try:
-        with path.open("rb") as file:
-            stored = np.load(file, allow_pickle=False)
-            arrays = [stored] if isinstance(stored, np.ndarray) else list(stored.values())
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: not a NumPy file of numbers") from error
+    with reading(path, "is not a NumPy file of numbers"), path.open("rb") as file:
+        check_bytes(path.stat().st_size, path)
+        stored = np.load(file, allow_pickle=False)
+        if not isinstance(stored, np.ndarray):
+            check_archive(path)
+        arrays = [stored] if isinstance(stored, np.ndarray) else list(stored.values())
     stacks = [array for array in arrays if array.ndim >= 3 and array.dtype.kind in "biuf"]
     if len(stacks) != 1:
         raise InputError(f"{path}: expected one array (n, rows, columns), found {len(stacks)}")

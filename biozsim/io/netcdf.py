@@ -95,6 +95,10 @@ def recording_from_dataset(dataset: "xr.Dataset") -> Recording:
         start_s = float(time[0]) if time.size else float(time.attrs["start_s"])
         if time.size > 1:
             rate_hz /= max(round(float(time[1] - time[0]) * rate_hz), 1)
+        if time.size and abs((float(time[-1]) - start_s) * rate_hz - (time.size - 1)) > 0.5:
+            raise InputError(
+                f"{source}: the times of {name!r} are not evenly spaced. Keep a gap as NaN."
+            )
         kind = cast(Kind, kind) if kind in get_args(Kind) else "other"
         signals[name] = Signal(values, rate_hz, start_s, kind, str(item.attrs.get("units", "")))
     return Recording(signals)

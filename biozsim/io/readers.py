@@ -10,15 +10,13 @@ from biozsim.errors import InputError, suggest
 from biozsim.io.files import File, read_file
 from biozsim.io.headers import known_unit, parse_header
 from biozsim.io.parts import joined
-from biozsim.recording import Kind, Recording, Signal
-
-_UNIT_OF_KIND = {"impedance": "ohm", "dzdt": "ohm/s", "pressure": "mmHg"}
+from biozsim.recording import UNIT_OF_KIND, Kind, Recording, Signal
 
 
 def read_recording(
     path: str | Path,
     *,
-    channels: Sequence[str] | None = None,
+    channels: str | Sequence[str] | None = None,
     rate_hz: float | None = None,
     time_unit: str | None = None,
 ) -> Recording:
@@ -28,6 +26,7 @@ def read_recording(
     unit is "" or the header's own word. A missing sample is NaN. `rate_hz` serves a table
     without a time column, and `time_unit` ("s", "ms", "us") one whose header has none.
     """
+    channels = [channels] if isinstance(channels, str) else channels
     recording = read_with_parts(path, channels or (), rate_hz, time_unit)
     if channels is None:
         return recording
@@ -84,7 +83,7 @@ def pick_signal(file: File, column: str | None, kind: Kind, unit: str | None) ->
         column = names[0]
     column = find_column(column, list(signals), path)
     signal, where = signals[column], f"{path}: column {column!r}"
-    expected = _UNIT_OF_KIND.get(kind)
+    expected = UNIT_OF_KIND.get(kind)
     if unit is not None:
         signal = with_unit(signal, unit, where, stated_factor(column))
     elif kind == "pressure" and not signal.unit:

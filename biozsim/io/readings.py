@@ -8,7 +8,7 @@ from pathlib import Path
 from biozsim.errors import InputError
 from biozsim.estimators.calibration import check_readings
 from biozsim.io.headers import parse_header
-from biozsim.io.text import decode
+from biozsim.io.text import read_text
 
 _COLUMNS = {"file": r"file|recording|path", "systolic": r"sys|sbp", "diastolic": r"dia|dbp"}
 
@@ -16,11 +16,7 @@ _COLUMNS = {"file": r"file|recording|path", "systolic": r"sys|sbp", "diastolic":
 def read_readings(path: str | Path) -> list[tuple[Path, tuple[float, float]]]:
     """Each row's file, taken from the table's own folder, with its two pressures in mmHg."""
     path = Path(path)
-    try:
-        text = decode(path.read_bytes(), path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    header_line, rows, places = _find_header(text, path)
+    header_line, rows, places = _find_header(read_text(path), path)
     names = [rows[header_line][place] for place in places]
     readings = []
     for line, row in enumerate(rows[header_line + 1 :], header_line + 2):

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 
-from biozsim.errors import InputError
+from biozsim.errors import InputError, warn
 from biozsim.io.headers import known_unit, parse_header, split_unit, with_unit_named
 from biozsim.io.limits import MAX_COLUMNS
 
@@ -71,17 +71,35 @@ def find_body(rows: Sequence[Sequence[str]], source: str) -> tuple[int, list[str
     for index in reversed(filled):
         if _is_samples(rows[index]) and (_is_value(rows[index][0]) or not _is_value(tail[-1][0])):
             first = index
-        elif (
-            first is not None and _is_header(rows[index], width) and rows[index] not in rows[:index]
-        ):
+        elif first is not None and _starts_body(rows, index, width, source):
             break
     if first is None:
         raise InputError(f"{source}: found no rows of numbers")
     first = _with_broken_rows(rows, [index for index in filled if index <= first], width)
+    while first and {cell.lower() for cell in rows[first - 1]} - {""} == {"nan"}:
+        first -= 1
     above = [rows[index] for index in filled if index < first]
     names = _names(above, width)
     widest = min(max(len(names), *(_width(row) for row in rows[first:])), MAX_COLUMNS)
     return first, (names + [""] * widest)[:widest]
+
+
+def _starts_body(rows: Sequence[Sequence[str]], index: int, width: int, source: str) -> bool:
+    """Whether a row is the header, and neither a copy of it nor a remark among the samples."""
+    if not _is_header(rows[index], width) or rows[index] in rows[:index]:
+        return False
+    above = [row for row in rows[:index] if any(row)][::-1]
+    samples = len(list(takewhile(lambda row: _is_samples(row) and _width(row) >= width, above)))
+    if _names_a_signal(rows[index]):
+        if samples >= _BODY_ROWS:
+            warn(f"{source}: the {samples} rows of numbers above line {index + 1} are left out")
+        return True
+    headed = 0 < samples < len(above) and _is_header(above[samples], width)
+    return samples < _BODY_ROWS and not (headed and _names_a_signal(above[samples]))
+
+
+def _names_a_signal(row: Sequence[str]) -> bool:
+    return any(header.is_time or header.kind != "other" for header in map(parse_header, row))
 
 
 def _with_broken_rows(rows: Sequence[Sequence[str]], filled: list[int], width: int) -> int:
@@ -112,6 +130,9 @@ def _names(above: list[Sequence[str]], width: int) -> list[str]:
         if header[0] in ("#", "%") and len(header) > width:
             del header[0]
         header[0] = header[0].lstrip("#% \ufeff")
+    # In a single column, a first cell that is no number looks like a header too.
+    if width == 1 and len(headers) > 1 and known_unit(parse_header(headers[-2][0]).unit):
+        return headers[-1 if parse_header(headers[-1][0]).unit else -2]
     units = next((row for row in above[-2:] if _is_units(row)), None)
     titles = [header for header in headers if not _is_units(header)]
     if units is None or not titles:
@@ -131,6 +152,8 @@ def _is_units(row: Sequence[str]) -> bool:
 
 def _is_header(row: Sequence[str], width: int) -> bool:
     words = sum(bool(cell) and not _is_value(cell) for cell in row)
+    if all(cell.lower() in MISSING for cell in row):
+        return False
     return _width(row) >= width and 2 * words > width - 1 and (words > 1 or width <= 2)
 
 

@@ -3,8 +3,7 @@
 import gzip
 import io
 import warnings
-import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
@@ -16,14 +15,15 @@ from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
 from biozsim.io import limits
 from biozsim.io.headers import known_unit, parse_header, split_unit, with_unit_named
-from biozsim.io.sniffing import MISSING, STAMP, decimal_mark, find_body, sniff, stated_rate
+from biozsim.io.sniffing import MISSING, STAMP, Layout, decimal_mark, find_body, sniff, stated_rate
 from biozsim.io.text import encoding_of
 
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 1000
 _EPOCH, _SECOND = np.datetime64(0, "us"), np.timedelta64(1, "s")
 _CHUNK_CELLS = 1_000_000
-_MAX_SHEET_BYTES = 500 * 10**6
+# Fewer empty rows than this are spacing. More are a gap, where the rows are counted for a clock.
+_LEAST_GAP_ROWS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,29 +56,44 @@ def read_text_table(path: Path) -> Table:
         text = io.TextIOWrapper(file, encoding, errors="replace")
         for _ in range(layout.first_line):
             text.readline()
-        width = len(layout.names)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.ParserWarning)
-            chunks = pd.read_csv(
-                # A full first row fixes the width, however ragged the others are.
-                _Prefixed(layout.separator.join(map(str, range(width))) + "\n", text),
-                sep=r"\s+" if layout.separator == " " else layout.separator,
-                decimal=layout.decimal,
-                usecols=range(width),
-                index_col=False,
-                skipinitialspace=True,
-                low_memory=False,
-                chunksize=_CHUNK_CELLS // width,
-            )
+            chunks = _chunks(text, layout, path)
             return _table(chunks, layout.names, layout.decimal, layout.rate_hz, path)
+
+
+def _chunks(text: IO[str], layout: Layout, path: Path) -> Iterator[pd.DataFrame]:
+    width = len(layout.names)
+    # Where rows are counted for want of a time, an empty one differs from one that says "nan".
+    timed = any(parse_header(name).is_time for name in layout.names)
+    for chunk in pd.read_csv(
+        # A full first row fixes the width, however ragged the others are. With `usecols`, pandas
+        # drops further cells without a word, so one more column is read to see them.
+        _Prefixed(layout.separator.join(map(str, range(width + 1))) + "\n", text),
+        sep=r"\s+" if layout.separator == " " else layout.separator,
+        decimal=layout.decimal,
+        usecols=range(width + 1),
+        index_col=False,
+        skipinitialspace=True,
+        skip_blank_lines=timed,
+        keep_default_na=timed,
+        na_values=[""],
+        low_memory=False,
+        chunksize=_CHUNK_CELLS // width,
+    ):
+        if (row := chunk.pop(str(width)).first_valid_index()) is not None:
+            warn(f"{path}: data row {row + 1} has more cells than the header. They are not read.")
+        yield chunk
 
 
 def read_spreadsheet(path: Path) -> Table:
     """The sheet of an XLSX file that has the most rows."""
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_bytes(unpacked, path, _MAX_SHEET_BYTES)
-    sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, engine="openpyxl")
+    limits.check_archive(path, limits.MAX_SHEET_BYTES)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # They are about styles.
+        sheets = pd.read_excel(
+            path, None, header=None, dtype=object, engine="openpyxl", keep_default_na=False
+        )
     name = max(sheets, key=lambda name: len(sheets[name]))
     if sum(not sheet.empty for sheet in sheets.values()) > 1:
         warn(f"{path} has several sheets. The longest, {name!r}, is read.")
@@ -92,7 +107,7 @@ def read_spreadsheet(path: Path) -> Table:
     decimal = decimal_mark(texts, decimal_mark([cell for row in rows[first:] for cell in row]))
     if decimal == ",":
         body = body.where(typed, body.map(lambda cell: cell.replace(".", ",")))
-    return _table([body], names, decimal, rate_hz, path)
+    return _table([body.mask(body == "")], names, decimal, rate_hz, path)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
@@ -141,14 +156,18 @@ def _table(
     unread: dict[str, list[str]] = {}
     stamped: set[str] = set()
     units: dict[str, str] = {}
+    empty: list[Array] = []
     count = 0
     for chunk in chunks:
         limits.check_samples(count := count + chunk.size, path)
+        empty.append(chunk.isna().all(axis=1).to_numpy())
         for name, (_, cells) in zip(names, chunk.items(), strict=False):
             if cells.dtype.kind in "fiub":
                 parts[name].append(cells.to_numpy(float))
                 continue
             cells = cells.fillna("").astype(str).str.strip()
+            if cells.str.contains(r"\n[-\d].*\n[-\d]").any():
+                raise InputError(f'{path}: a " in column {name!r} opens a cell that swallows rows')
             present = ~cells.str.lower().isin(MISSING).to_numpy()
             if cells[present].head(9).str.fullmatch(STAMP.pattern).mean() > 0.5:
                 stamped.add(name)
@@ -157,9 +176,9 @@ def _table(
             values = _seconds(cells) if name in stamped else _numbers(cells, decimal)
             unread.setdefault(name, []).extend(cells[present & np.isnan(values)].head(1000))
             parts[name].append(values)
-    columns = {}
+    columns, kept = {}, _without_spacing(np.concatenate(empty or [np.empty(0, bool)]))
     for name in names:
-        values = np.concatenate(parts.pop(name) or [np.empty(0)])
+        values = np.concatenate(parts.pop(name) or [np.empty(0)])[kept]
         values[np.isinf(values)] = np.nan
         if np.isnan(values).all():
             if parse_header(name).kind == "impedance":
@@ -172,6 +191,17 @@ def _table(
                 "They count as missing."
             )
     return Table(columns, frozenset(stamped), rate_hz)
+
+
+def _without_spacing(empty: Array) -> Array | slice:
+    """The rows that are samples, whether they hold values or are missing."""
+    if not empty.any():
+        return slice(None)
+    edges = np.flatnonzero(np.diff(empty, prepend=False, append=False))
+    lengths = edges[1::2] - edges[::2]
+    kept = ~empty
+    kept[empty] = np.repeat(lengths >= _LEAST_GAP_ROWS, lengths)
+    return kept
 
 
 def _unit_in_cells(name: str, cells: pd.Series) -> str:

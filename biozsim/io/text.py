@@ -4,6 +4,10 @@ import codecs
 from pathlib import Path
 
 from biozsim.errors import InputError
+from biozsim.io.failures import reading
+
+# Files that are read whole are written by hand or hold a few numbers.
+MAX_TEXT_BYTES = 1_000_000
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -29,6 +33,15 @@ def encoding_of(data: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a small file, as `decode` gives it."""
+    with reading(path), path.open("rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise InputError(f"{path}: the file size is over the limit of {limit / 1e6:g} MB")
+    return decode(data, path)
 
 
 def decode(data: bytes, source: str | Path) -> str:

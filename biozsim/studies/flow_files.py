@@ -81,7 +81,7 @@ def read_pressure_and_flow(
     notes = []
     if is_audio := Path(flow_path).suffix.lower() == ".wav":
         _require_area(area, flow_path)
-        flow = doppler_velocity(read_audio(flow_path, options.audio_channel), options.probe)
+        flow = doppler_velocity(read_audio(flow_path, channel=options.audio_channel), options.probe)
     else:
         same = Path(flow_path) == Path(pressure_path)
         file = pressure_file if same else read_file(flow_path, options.rate_hz, options.time_unit)

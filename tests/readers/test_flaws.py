@@ -41,6 +41,77 @@ def test_a_row_with_a_bad_time_is_left_out_with_a_warning(read, row, cell):
     assert signal.rate_hz == 250
 
 
+@pytest.mark.parametrize("missing", ["nan", ""])
+@pytest.mark.parametrize("names", [["a_ohm"], ["a_ohm", "b_ohm"]])
+def test_a_gap_keeps_its_length_where_the_rows_are_counted(tmp_path, names, missing):
+    values = np.where((TIME > 1) & (TIME < 1.5), np.nan, OHM)
+    rows = [",".join([missing if np.isnan(z) else str(z)] * len(names)) for z in values]
+    rows.insert(20, "")
+    (tmp_path / "a.csv").write_text("\n".join([",".join(names), *rows]))
+    savemat(tmp_path / "a.mat", dict.fromkeys(names, values))
+    for name in ("a.csv", "a.mat"):
+        signal = read_recording(tmp_path / name, channels="a_ohm", rate_hz=250)["a_ohm"]
+        np.testing.assert_allclose(signal.values, values)
+
+
+@pytest.mark.parametrize("row", [3, 300])
+def test_a_remark_among_the_samples_is_no_header(read, row):
+    times, values = list(TIME), list(OHM)
+    times[row], values[row] = "paused", "by user"
+    with pytest.warns(BiozsimWarning, match="not numbers"):
+        signal = read({"time_s": times, "z_ohm": values})["z_ohm"]
+    np.testing.assert_array_equal(np.delete(signal.values, row), np.delete(OHM, row))
+
+
+def test_a_bad_first_cell_of_a_single_column_is_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text("\n".join(["z_mohm", "#DIV/0!", *map(str, OHM)]))
+    np.testing.assert_allclose(
+        read_recording(tmp_path / "a.csv", rate_hz=9)["z_mohm"].values, OHM / 1e3
+    )
+
+
+def test_a_late_row_with_too_many_cells_is_reported(tmp_path):
+    rows = [f"{n / 250},40.{n % 7}" for n in range(1500)]
+    rows[1200] = rows[1200].replace("40.", "40,")
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,z_ohm", *rows]))
+    with pytest.warns(BiozsimWarning, match="row 1201 has more cells"):
+        read_recording(tmp_path / "a.csv")
+
+
+def test_a_stray_quote_does_not_swallow_rows(tmp_path):
+    rows = [f"{t},{z}," + '"note' * (t in (0.4, 1.2)) for t, z in zip(TIME, OHM, strict=True)]
+    (tmp_path / "a.csv").write_text("\n".join(["time_s,z_ohm,note", *rows]))
+    with pytest.raises(InputError, match="swallows rows"):
+        read_recording(tmp_path / "a.csv")
+
+
+def test_a_given_time_unit_yields_to_the_headers(read, tmp_path):
+    read({"time_s": TIME, "z_ohm": OHM})
+    with pytest.warns(BiozsimWarning, match="states its own unit"):
+        assert read_recording(tmp_path / "a.csv", time_unit="ms")["z_ohm"].rate_hz == 250
+
+
+@pytest.mark.parametrize("name", ["HR", "PA", "BP_min"])
+def test_a_name_that_looks_like_a_unit_scales_nothing(read, name):
+    np.testing.assert_array_equal(read({"t": TIME, name: OHM, "z": OHM})[name].values, OHM)
+
+
+def test_a_slower_channel_need_not_divide_the_rate(read):
+    filled = np.diff(np.arange(500) * 100 // 250, prepend=-1) > 0
+    signal = read({"t": TIME, "z": OHM, "bp_mmHg": np.where(filled, OHM, np.nan)})["bp_mmHg"]
+    assert signal.rate_hz == 100
+    np.testing.assert_array_equal(signal.values, OHM[filled])
+
+
+def test_a_slower_channel_survives_uneven_times(read):
+    times = np.cumsum(np.random.default_rng(0).uniform(0.001, 0.009, 500))
+    slow = np.where(np.arange(500) % 4, np.nan, times)
+    with pytest.warns(BiozsimWarning, match="unevenly"):
+        signal = read({"t": times, "z": OHM, "ppg": slow})["ppg"]
+    assert signal.duration_s > 2.4
+    np.testing.assert_allclose(signal.values, signal.time_s + times[0])
+
+
 def test_two_recordings_in_a_row_are_still_refused(read):
     with pytest.raises(InputError, match="runs backwards"):
         read({"time_s": TIME % 1, "z_ohm": OHM})

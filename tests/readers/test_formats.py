@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from biozsim.errors import InputError
+from biozsim.errors import BiozsimWarning, InputError
+from biozsim.io.media import read_frames
 from biozsim.io.netcdf import recording_to_dataset
 from biozsim.io.readers import read_recording
 from biozsim.recording import Recording, Signal
@@ -85,8 +86,24 @@ def test_mat_version_7_3(tmp_path):
     import h5py
 
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
-        file["z_ohm"], file["fs"] = OHM[None], [[200.0]]
-    check(read_recording(tmp_path / "a.mat")["z_ohm"], OHM)
+        file["data"], file["isi"], file["empty"] = [OHM, TIME], [[5.0]], [0, 0]
+        file["empty"].attrs["MATLAB_empty"] = 1
+        texts = {"labels": ["Wrist", "ECG  "], "units": ["Ω ", "mV"], "isi_units": ["ms"]}
+        for name, lines in texts.items():
+            file[name] = np.array([list(map(ord, line)) for line in lines], "u2").T
+            file[name].attrs["MATLAB_class"] = np.bytes_("char")
+    recording = read_recording(tmp_path / "a.mat")
+    assert list(recording) == ["Wrist (Ω)", "ECG (mV)"]
+    check(recording["Wrist (Ω)"], OHM)
+
+
+def test_what_a_mat_file_holds_unread_is_named(tmp_path):
+    from scipy.io import savemat
+
+    trials = np.array([OHM, MMHG], dtype=object)
+    savemat(tmp_path / "a.mat", {"z_ohm": OHM, "fs": 200, "trials": trials, "note": "rest"})
+    with pytest.warns(BiozsimWarning, match=r"left out trials\."):
+        assert list(read_recording(tmp_path / "a.mat")) == ["z_ohm"]
 
 
 def test_edf(tmp_path):
@@ -100,8 +117,13 @@ def test_edf(tmp_path):
     recording = read_recording(tmp_path / "a.edf")
     check(recording["Wrist"], OHM, tolerance=1e-4)
     check(recording["Finger"], MMHG, "pressure", 50, 1e-3)
+    content = (tmp_path / "a.edf").read_bytes().replace(b"mOhm", "mΩ ".encode())
+    (tmp_path / "a.edf").write_bytes(content[:-9])
+    with pytest.warns(BiozsimWarning, match="a.edf: "):
+        check(read_recording(tmp_path / "a.edf")["Wrist"], OHM[:200], tolerance=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # wfdb's use of pandas.
 @pytest.mark.parametrize("name", ["a.hea", "a.dat", "a"])
 def test_wfdb(tmp_path, name):
     import wfdb
@@ -121,6 +143,10 @@ def test_wfdb(tmp_path, name):
     recording = read_recording(tmp_path / name)
     check(recording["Z"], OHM, tolerance=2e-3)
     check(recording["ABP"], MMHG, "pressure", 50, 1e-2)
+    header = tmp_path / "a.hea"
+    header.write_text(header.read_text().replace("/Ohm", "/µOhm"), encoding="utf-8")
+    with pytest.raises(InputError, match="line 2: a unit must be ASCII"):
+        read_recording(tmp_path / name)
 
 
 def test_biopac(shared):
@@ -155,6 +181,31 @@ def test_another_format_is_refused(tmp_path, version, message):
     dataset.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
     with pytest.raises(InputError, match=message):
         read_recording(tmp_path / "a.nc")
+
+
+def test_our_own_format_with_rows_cut_out_is_refused(tmp_path):
+    dataset = recording_to_dataset(example()).drop_isel(time_s=range(100, 200))
+    dataset.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    with pytest.raises(InputError, match="not evenly spaced"):
+        read_recording(tmp_path / "a.nc")
+
+
+def test_frames_that_a_gif_merged_are_warned_of(tmp_path):
+    from PIL import Image
+
+    first, *others = (Image.new("L", (8, 8), grey) for grey in (0, 50, 50, 100, 150, 200))
+    first.save(tmp_path / "a.gif", save_all=True, append_images=others, duration=40)
+    with pytest.warns(BiozsimWarning, match="longer than others"):
+        assert len(read_frames(tmp_path / "a.gif")) == 5
+
+
+def test_a_signal_takes_its_unit_from_its_kind_and_a_mask_for_a_gap():
+    signal = Signal(np.ma.masked_greater([90, 999], 300), 50, kind="pressure")
+    assert signal.unit == "mmHg"
+    np.testing.assert_array_equal(signal.values, [90, np.nan])
+    for wrong in ({"kind": "presure"}, {"start_s": np.nan}, {"values": ["a"]}, {"rate_hz": 0}):
+        with pytest.raises(InputError, match=f"^{next(iter(wrong))}:"):
+            Signal(**{"values": OHM, "rate_hz": 200} | wrong)
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "mat", "edf", "hea", "acq", "nc"])

@@ -50,7 +50,7 @@ def test_noise_biases_the_printed_equation_but_not_the_default():
 def test_quadrature_audio_keeps_the_direction(tmp_path):
     audio = doppler_audio(np.full(len(TIME), -400), RATE, noise=0.1) / 8
     wavfile.write(tmp_path / "a.wav", RATE, np.column_stack([audio.real, audio.imag]))
-    shift = doppler_frequency(read_audio(tmp_path / "a.wav", "iq"))
+    shift = doppler_frequency(read_audio(tmp_path / "a.wav", channel="iq"))
     assert shift.values.mean() == pytest.approx(-400, rel=0.03)
     with pytest.raises(InputError, match="--audio-channel"):
         read_audio(tmp_path / "a.wav")
@@ -59,7 +59,7 @@ def test_quadrature_audio_keeps_the_direction(tmp_path):
 def test_reverse_flow_on_the_right_channel_is_negative(tmp_path):
     tone = np.sin(2 * np.pi * 700 * TIME)
     wavfile.write(tmp_path / "a.wav", RATE, np.column_stack([tone * (TIME < 1), tone * (TIME > 1)]))
-    shift = doppler_frequency(read_audio(tmp_path / "a.wav", "forward-reverse"))
+    shift = doppler_frequency(read_audio(tmp_path / "a.wav", channel="forward-reverse"))
     assert np.interp([0.5, 2], shift.time_s, shift.values) == pytest.approx([700, -700], rel=0.01)
 
 
