@@ -8,6 +8,7 @@ import tomli_w
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from biozsim.errors import InputError, suggest
+from biozsim.io.limits import MAX_SAMPLES
 from biozsim.scenario.body import Artery, Body, Layer, Region, Tissue
 from biozsim.scenario.instrument import Artefacts, Instrument
 from biozsim.scenario.keys import describe, set_value
@@ -57,7 +58,12 @@ class Scenario(Section):
 
     def path(self, file: str) -> Path:
         """Where a file that the scenario names is."""
-        return self._folder / Path(file).expanduser()
+        # It may have been written on Windows.
+        path = Path(file.replace("\\", "/"))
+        try:
+            return self._folder / path.expanduser()
+        except RuntimeError:  # There is no such user, so the tilde is a part of the name.
+            return self._folder / path
 
     def drive_of(self, channel: str) -> Drive:
         name = self.channels[channel].drive
@@ -119,6 +125,16 @@ class Scenario(Section):
         for key, drive in drives.items():
             if (first := carriers.setdefault(drive.frequency_hz, key)) != key:
                 raise KeyProblem(f"{key}.frequency_hz", f"must differ from that of {first}")
+        return self
+
+    @model_validator(mode="after")
+    def _signals_can_be_read_back(self) -> Self:
+        if (samples := 2 * len(self.channels) * self.recording.samples) > MAX_SAMPLES:
+            raise KeyProblem(
+                "recording.duration_s",
+                f"it gives {samples:,} samples over the real and imaginary parts of all channels; "
+                f"the limit is {MAX_SAMPLES:,}",
+            )
         return self
 
     @model_validator(mode="after")

@@ -1,25 +1,27 @@
 """Dotted keys: setting them, and naming them in errors."""
 
-import copy
 import tomllib
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any, get_args
 
 import numpy as np
 from pydantic import ValidationError
 
-from biozsim.errors import InputError
+from biozsim.errors import InputError, suggest
 from biozsim.scenario.section import KeyProblem, Section
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """Turn each `dotted.key=value` into an entry."""
-    values = {}
+    values: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not (equals and key.strip() and text.strip()):
             raise InputError(f"--set {setting!r}: expected dotted.key=value")
-        values[key.strip()] = parse_value(key.strip(), text)
+        # They are applied in order, so a key that is given again moves to the end.
+        values.pop(key := key.strip(), None)
+        values[key] = parse_value(key, text)
     return values
 
 
@@ -38,18 +40,23 @@ def parse_value(key: str, text: str) -> Any:
 def set_value(root: type[Section], tables: dict[str, Any], key: str, value: Any) -> None:
     """Set one dotted key in parsed TOML, in place. Lists are indexed from 0."""
     *parents, last = key.replace("[", ".").replace("]", "").split(".")
+    section = _section_at(root, parents)
     holder: Any = tables
     for part in parents:
-        if isinstance(holder, dict):
-            holder.setdefault(part, {})
-        holder = holder[_place(holder, part, key)]
+        if isinstance(holder, dict) and part not in holder:
+            # Removing a key must not create its table: an empty [instrument] is an instrument.
+            holder = {} if value is None else holder.setdefault(part, {})
+        else:
+            holder = holder[_place(holder, part, key)]
     place = _place(holder, last, key)
     if value is None:
+        known = section.model_fields if section else holder
         if isinstance(holder, list) or place in holder:
             del holder[place]
+        elif last not in known:
+            raise InputError(f"{key}: there is no such key to remove. {suggest(last, known)}")
         return
     holder[place] = _plain(value)
-    section = _section_at(root, parents)
     for keys in section.alternatives if section and isinstance(holder, dict) else ():
         if last in keys:
             for other in set(keys) - {last}:
@@ -102,7 +109,10 @@ def _place(holder: Any, part: str, key: str) -> Any:
     if not isinstance(holder, list):
         raise InputError(f"{key}: there is a single value, not a table, before {part!r}")
     if part not in map(str, range(len(holder))):
-        raise InputError(f"{key}: expected an index from 0 to {len(holder) - 1}, got {part!r}")
+        expected = (
+            f"an index from 0 to {len(holder) - 1}" if holder else "no index in an empty list"
+        )
+        raise InputError(f"{key}: expected {expected}, got {part!r}")
     return int(part)
 
 
@@ -115,4 +125,4 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return copy.copy(value)
+    return str(value) if isinstance(value, PurePath) else value

@@ -7,10 +7,9 @@ from typing import Any
 
 from biozsim.bundled_files import bundled_folder
 from biozsim.errors import InputError, suggest
-from biozsim.io.text import decode
+from biozsim.io.failures import reading
+from biozsim.io.text import read_text
 from biozsim.scenario.experiment import Scenario, from_tables
-
-MAX_FILE_BYTES = 1_000_000
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -24,25 +23,20 @@ def load(source: str | Path = "wrist", values: Mapping[str, Any] | None = None) 
     """
     path, bundled = Path(source), bundled_scenarios()
     folder = path.absolute().parent
-    try:
-        if not path.is_file():
-            if str(source) not in bundled:
-                raise InputError(
-                    f"{source}: there is no such file or bundled scenario. "
-                    f"{suggest(str(source), bundled)}"
-                )
+    with reading(path):
+        if str(source) in bundled and not path.is_file():
             path = bundled[str(source)]
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{source}: over {MAX_FILE_BYTES:,} bytes is too large for a scenario")
-        text = decode(path.read_bytes(), path)
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}") from None
-    return parse(text, folder, path.stem, values)
+        elif not path.exists():
+            raise InputError(
+                f"{source}: there is no such file or bundled scenario. "
+                f"{suggest(str(source), bundled)}"
+            )
+    return parse(read_text(path), folder, path.stem, values)
 
 
 def parse(text: str, folder: Path, name: str, values: Mapping[str, Any] | None = None) -> Scenario:
     try:
-        tables = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
     return from_tables(tables, folder, name, values)

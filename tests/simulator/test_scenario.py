@@ -49,6 +49,7 @@ SECOND = "{x_mm = 21, depth_mm = 3, diameter_mm = 2, pwv_m_per_s = 9}"
         ("pulse.diastolic_mmhg=130", ["pulse.diastolic_mmhg", "systolic"]),
         ("pulse.source=beat", ["arteries.radial.transit_ms", "rigid"]),
         ("pulse={source='file', file='none.csv'}", ["pulse.file", "none.csv"]),
+        ("pulse={source='file', file='~nobody here/p.csv'}", ["pulse.file", "no such file"]),
         ("recording.sample_rate_hz=0.1", ["recording.duration_s", "0 samples"]),
         ("recording={duration_s=8e4, sample_rate_hz=1e5}", ["recording.duration_s", "10,000,000"]),
         ("body.voxel_mm=0.01", ["body.voxel_mm", "nodes", "GB"]),
@@ -82,6 +83,17 @@ def test_a_scenario_is_frozen_and_its_copies_are_apart():
     with pytest.raises(TypeError, match="frozen"):
         scenario.electrodes["i1"] = None
     assert pickle.loads(pickle.dumps(deeper)) == deeper
+
+
+def test_removing_a_key_creates_nothing_and_catches_a_slip():
+    assert biozsim.load("wrist", {"instrument.cable_pf": None}).instrument is None
+    with pytest.raises(biozsim.InputError, match="Did you mean 'ulna'"):
+        biozsim.load("wrist", {"regions.ulnaa": None})
+
+
+def test_the_last_setting_of_a_key_wins():
+    settings = parse_settings(["recording.seed=1", "recording={seed=2}", "recording.seed=3"])
+    assert biozsim.load(SMALL, settings).recording.seed == 3
 
 
 def test_setting_one_of_two_alternatives_clears_the_other():
