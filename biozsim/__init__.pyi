@@ -30,13 +30,7 @@ from .studies.dataset.export import export_dataset as export_dataset
 # The virtual person
 from .studies.validation.job import validate as validate
 from .studies.population import draw_subject as draw_subject
-from .studies.population import wear_again as wear_again
-from .hemodynamics.circulation import circulate as circulate
-from .hemodynamics.true_beats import true_beats as true_beats
-from .hemodynamics.true_beats import true_transit_ms as true_transit_ms
-from .instrument.devices import reference_signals as reference_signals
-from .instrument.ultrasound import doppler_audio as doppler_audio
-from .instrument.ultrasound import ultrasound_frames as ultrasound_frames
+from .studies.virtual_person import VirtualPerson as VirtualPerson
 
 # Recordings and beats
 from .recording import Recording as Recording

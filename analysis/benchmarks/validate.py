@@ -26,16 +26,15 @@ def command(*arguments):
 
 
 def person_seconds():
-    """The CPU time of a 60 s person, with each artery's area at 8 places and the true beats."""
+    """The CPU time of a 60 s person, with each artery's waves and the true beats."""
     scenario = biozsim.load("wrist", {"pulse.source": "person", "recording.duration_s": 60})
-    times_s, places_m = [k / 500 for k in range(30_000)], [0.03 * k for k in range(8)]
     spent = []
     for _ in range(4):
         start = time.process_time()
-        person = biozsim.circulate(scenario)
+        person = biozsim.VirtualPerson(scenario)
         for artery in scenario.arteries:
-            person.area_m2(artery, places_m, times_s)
-        biozsim.true_beats(person)
+            person.waves(artery=artery)
+        person.beats()
         spent.append(time.process_time() - start)
     return min(spent)
 

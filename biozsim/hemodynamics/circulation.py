@@ -24,10 +24,12 @@ from biozsim.hemodynamics.tree import (
     tree_of,
 )
 from biozsim.scenario.experiment import Scenario
-from biozsim.units import ML, MMHG
+from biozsim.units import ML, MM, MMHG
 
 MARGIN_S = 3.0
 """The waves are known this far beyond each end of the run. Further out they hold their value."""
+# The filters of the cuff, the running mean and the forearm reach this far beyond that.
+_REACH_S = 4
 _LONGEST_S = 4 * 3600
 # In samples. The forearm is filtered in frames, each about its own mean pressure. A frame's
 # tapered ends are thrown away, and its two hops in the middle fade into those of its neighbours.
@@ -74,6 +76,12 @@ class Circulation:
         if artery not in self.branches:
             raise InputError(f"there is no artery {artery!r}. {suggest(artery, self.branches)}")
         return self.branches[artery]
+
+    def place(self, artery: str | None, y_mm: float | None) -> tuple[str, float]:
+        """An artery and a y in metres: by default the first one, at the wrist."""
+        if y_mm is not None and not 0 <= y_mm * MM <= self.length_m * (1 + 1e-9):
+            raise InputError(f"y_mm: {y_mm:g} is outside the body, 0 to {self.length_m / MM:g}")
+        return artery or self.first_artery, self.wrist_m if y_mm is None else y_mm * MM
 
     def pressure_pa(self, artery: str, y_m: ArrayLike, time_s: ArrayLike) -> Array:
         return self._evaluate(artery, False, y_m, time_s)
@@ -179,12 +187,10 @@ def circulate(scenario: Scenario, length_m: float | None = None) -> Circulation:
 
     `length_m` is the body's length, which only a labelled volume needs to be told.
     """
-    from scipy.ndimage import gaussian_filter1d
-
     if length_m is None:
         if scenario.body.size_mm is None:
             raise InputError("length_m: a labelled volume's length must be given")
-        length_m = scenario.body.size_mm[1] / 1000
+        length_m = scenario.body.size_mm[1] * MM
     duration_s, protocol = scenario.recording.duration_s, scenario.protocol
     if duration_s > _LONGEST_S:
         raise InputError(f"recording.duration_s: a virtual person lasts at most {_LONGEST_S} s")
@@ -197,26 +203,31 @@ def circulate(scenario: Scenario, length_m: float | None = None) -> Circulation:
     tree = tree_of(scenario, forearm)
     rest = resting_state(scenario, tree, length_m / 2)
     # The arteries start empty, and have filled before the margin begins.
-    first_s = -np.ceil(MARGIN_S + 4 + 10 * rest.decay_s)
-    last_s = duration_s + MARGIN_S + 4
+    first_s = -np.ceil(MARGIN_S + _REACH_S + 10 * rest.decay_s)
+    last_s = duration_s + MARGIN_S + _REACH_S
     time_s = first_s + np.arange(int((last_s - first_s) * RATE_HZ)) / RATE_HZ
     beats = heartbeats(scenario, first_s + 0.5, last_s)
     brachial = elbow_pressure_pa(scenario, tree, rest, beats, time_s)
-    used = time_s >= -MARGIN_S - 4
+    used = time_s >= -MARGIN_S - _REACH_S
     time_s = time_s[used]
     brachial = brachial[used] + chest_pressure_pa(scenario, time_s)
     _check_plausible(rest, brachial)
     elbow, venous = beyond_cuff(brachial, demands(protocol, time_s).cuff_pa, RATE_HZ)
-    width = max(_MEAN_OVER_S, 0.7 * 60 / scenario.person.heart_rate_bpm) * RATE_HZ
-    coarse = elbow[: len(elbow) // 10 * 10].reshape(-1, 10).mean(axis=1)
-    level = np.interp(
-        np.arange(len(elbow)),
-        10 * np.arange(len(coarse)) + 4.5,
-        gaussian_filter1d(coarse, width / 10),
-    )
+    level = _running_mean(elbow, max(_MEAN_OVER_S, 0.7 * 60 / scenario.person.heart_rate_bpm))
     return Circulation(
         scenario, length_m, forearm, beats, rest, time_s, brachial, elbow, venous, level
     )
+
+
+def _running_mean(values: Array, sigma_s: float) -> Array:
+    """A Gaussian blur. It is so wide that the means of ten samples can stand for them."""
+    from scipy.ndimage import gaussian_filter1d
+
+    step = 10
+    coarse = values[: len(values) // step * step].reshape(-1, step).mean(axis=1)
+    middles = step * np.arange(len(coarse)) + (step - 1) / 2
+    blurred = gaussian_filter1d(coarse, sigma_s * RATE_HZ / step)
+    return np.interp(np.arange(len(values)), middles, blurred)
 
 
 def _check_plausible(rest: Rest, brachial_pa: Array) -> None:

@@ -42,21 +42,27 @@ def start_s(protocol: Protocol) -> float:
     return protocol.start_s
 
 
-def cycle_s(protocol: Protocol) -> float:
+def _cycle_s(protocol: Protocol) -> float:
     """The period of `manoeuvres`."""
     return protocol.strain_s + _TO_EXERCISE_S + _TO_STRAIN_S
+
+
+def cuff_empty_s(protocol: Protocol) -> float:
+    """When the cuff's deflation ends."""
+    rates = _INFLATION_MMHG_PER_S, protocol.deflation_mmhg_per_s
+    return start_s(protocol) + sum(protocol.cuff_mmhg / rate for rate in rates)
 
 
 def demands(protocol: Protocol, time_s: Array) -> Demands:
     since = time_s - start_s(protocol)
     strain, emptied, reflex, effort, cuff, drug = np.zeros((6, *np.shape(time_s)))
     if protocol.kind == "manoeuvres":
-        cycles = np.maximum(since // cycle_s(protocol), 0)
-        since = since - cycles * cycle_s(protocol)
+        cycles = np.maximum(since // _cycle_s(protocol), 0)
+        since = since - cycles * _cycle_s(protocol)
         after = since - protocol.strain_s - _TO_EXERCISE_S
         # What is left of the earlier bouts is a geometric series.
-        left = np.exp(-cycle_s(protocol) / protocol.recovery_s)
-        earlier = _effort(protocol, after + cycle_s(protocol)) * (1 - left**cycles) / (1 - left)
+        left = np.exp(-_cycle_s(protocol) / protocol.recovery_s)
+        earlier = _effort(protocol, after + _cycle_s(protocol)) * (1 - left**cycles) / (1 - left)
         effort = _effort(protocol, after) * _ramp(after + _BOUT_S, _BOUT_S) + earlier
     if protocol.kind in ("valsalva", "manoeuvres"):
         force, held = protocol.strain_mmhg / 40, protocol.strain_s

@@ -1,14 +1,13 @@
 """The true value of each heartbeat, read from the model's own waves and never from an estimator."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from biozsim.arrays import Array
-from biozsim.errors import InputError
 from biozsim.hemodynamics.circulation import Circulation
 from biozsim.hemodynamics.tree import RATE_HZ
-from biozsim.units import ML, MM, MM2, MMHG, MS
+from biozsim.units import ML, MM2, MMHG, MS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,6 +15,8 @@ if TYPE_CHECKING:
 _LEAST_PULSE_PA = 1 * MMHG
 # After the valve opens, the steepest point of the pulse reaches the wrist within these times.
 _ARRIVAL_S = (0.03, 0.32)
+# Its start and its peak lie within these times of the steepest point.
+_START_S, _PEAK_S = 0.15, 0.35
 _POINTS = 96
 
 
@@ -29,8 +30,7 @@ def true_beats(
     """
     import pandas as pd
 
-    artery = artery or circulation.first_artery
-    y_m = circulation.wrist_m if y_mm is None else _within(circulation, y_mm)
+    artery, y_m = circulation.place(artery, y_mm)
     beats, branch = circulation.beats, circulation.branch(artery)
     index, marks = _landmarks(circulation, artery, y_m)
     start, peak = marks["start"][:-1], marks["peak"][:-1]
@@ -77,33 +77,6 @@ def true_beats(
     )
 
 
-def true_transit_ms(
-    circulation: Circulation,
-    from_mm: float,
-    to_mm: float,
-    artery: str | None = None,
-    point: Literal["foot", "steepest"] = "foot",
-) -> Array:
-    """The signed delay of one point of the pressure pulse, for each row of `true_beats`.
-
-    Reflections make it differ from distance over wave speed, and the more the later the point.
-    """
-    if point not in ("foot", "steepest"):
-        raise InputError(f"point: expected 'foot' or 'steepest', got {point!r}")
-    first, second = (
-        _landmarks(circulation, artery or circulation.first_artery, _within(circulation, y_mm))[1]
-        for y_mm in (from_mm, to_mm)
-    )
-    delay = (second[point] - first[point]) / MS
-    return np.where(first["pulsed"] & second["pulsed"], delay, np.nan)[:-1]
-
-
-def _within(circulation: Circulation, y_mm: float) -> float:
-    if not 0 <= y_mm * MM <= circulation.length_m * (1 + 1e-9):
-        raise InputError(f"y = {y_mm:g} mm is outside the body, 0 to {circulation.length_m / MM:g}")
-    return y_mm * MM
-
-
 def _landmarks(circulation: Circulation, artery: str, y_m: float) -> tuple[Array, dict[str, Array]]:
     """The run's beats and one more, and the times of each one's landmarks."""
     beats, curve = circulation.beats, circulation.pressure_curve(artery, y_m)
@@ -114,8 +87,8 @@ def _landmarks(circulation: Circulation, artery: str, y_m: float) -> tuple[Array
     slope = curve.derivative()
     latest = np.minimum(now + _ARRIVAL_S[1], following + _ARRIVAL_S[0])
     steepest = highest(slope, now + _ARRIVAL_S[0], latest)
-    start = highest(curve, np.maximum(steepest - 0.15, now), steepest, sign=-1)
-    peak = highest(curve, steepest, np.minimum(steepest + 0.35, following + _ARRIVAL_S[0]))
+    start = highest(curve, np.maximum(steepest - _START_S, now), steepest, sign=-1)
+    peak = highest(curve, steepest, np.minimum(steepest + _PEAK_S, following + _ARRIVAL_S[0]))
     # Where the tangent at the steepest point meets the diastolic pressure.
     foot = steepest - (curve(steepest) - curve(start)) / np.maximum(slope(steepest), 1e-9)
     pulsed = curve(peak) - curve(start) > _LEAST_PULSE_PA

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from biozsim.arrays import Array
-from biozsim.errors import InputError, suggest, warn
+from biozsim.errors import InputError, warn
 from biozsim.hemodynamics.chance import stream, wander
 from biozsim.hemodynamics.circulation import Circulation
 from biozsim.hemodynamics.heart import breath
@@ -33,24 +33,13 @@ _PPG_PULSE_MMHG = 45.0
 def reference_signals(
     circulation: Circulation, devices: Iterable[str] | None = None
 ) -> dict[str, Signal]:
-    """What the devices of `devices.signals`, or these, record: by name, on the run's clock.
-
-    To add them to a run's recording, where `waves` is what `pulse_waves` gave:
-
-        if waves.circulation is not None:
-            signals |= reference_signals(waves.circulation)
-
-    `ecg` (mV, at 250 Hz or more), `ppg` (rising in systole) and `pressure` (mmHg) have the run's
-    sample rate. The cuff gives `cuff_systolic` and `cuff_diastolic`, one sample a reading.
-    """
+    """What the devices of `devices.signals`, or these, record: by name, on the run's clock."""
     scenario = circulation.scenario
     makers = {"ecg": _ecg, "ppg": _ppg, "pressure": _pressure, "cuff": _cuff}
     signals: dict[str, Signal] = {}
     for name in scenario.devices.signals if devices is None else devices:
-        if name not in makers:
-            raise InputError(f"there is no device {name!r}. {suggest(name, makers)}")
         random = stream(name, scenario.recording.seed)
-        signals |= makers[name](circulation, random, float(scenario.devices.errors))
+        signals |= makers[name](circulation, random, scenario.devices.errors)
     for name in signals.keys() & scenario.channels.keys():
         raise InputError(f"channels.{name}: a reference device has this name. Rename the channel.")
     return signals
@@ -63,12 +52,12 @@ def _times(circulation: Circulation, least_hz: float = 0) -> tuple[Array, float]
     return np.arange(factor * sampling.samples) / rate_hz, rate_hz
 
 
-def _slow(random: np.random.Generator, high_hz: float, time_s: Array) -> Array:
+def _drift(random: np.random.Generator, high_hz: float, time_s: Array) -> Array:
     coarse = np.arange(0, time_s[-1] + 0.2, 0.05)
     return np.interp(time_s, coarse, wander(random, high_hz / 20, high_hz)(coarse))
 
 
-def _ecg(circulation: Circulation, random: np.random.Generator, flawed: float) -> dict[str, Signal]:
+def _ecg(circulation: Circulation, random: np.random.Generator, errors: bool) -> dict[str, Signal]:
     beats, scenario = circulation.beats, circulation.scenario
     time_s, rate_hz = _times(circulation, _ECG_LEAST_HZ)
     millivolts = np.zeros(len(time_s))
@@ -87,8 +76,8 @@ def _ecg(circulation: Circulation, random: np.random.Generator, flawed: float) -
         for height, offset, width in waves:
             shape = np.exp(-(((time_s[near] - at - offset) / width) ** 2) / 2)
             millivolts[near] += size * height * shape
-    error = 3 * _slow(random, 0.4, time_s) + random.standard_normal(len(time_s))
-    millivolts += flawed * scenario.devices.ecg_noise_uv / 1000 * error
+    error = 3 * _drift(random, 0.4, time_s) + random.standard_normal(len(time_s))
+    millivolts += errors * scenario.devices.ecg_noise_uv / 1000 * error
     return {"ecg": Signal(millivolts, rate_hz, kind="ecg", unit="mV")}
 
 
@@ -110,16 +99,16 @@ def finger_volume(circulation: Circulation) -> Any:
     return CubicSpline(time_s + _TO_FINGER_S, lfilter([1 - keep], [1, -keep], (area - 1) / usual))
 
 
-def _ppg(circulation: Circulation, random: np.random.Generator, flawed: float) -> dict[str, Signal]:
+def _ppg(circulation: Circulation, random: np.random.Generator, errors: bool) -> dict[str, Signal]:
     time_s, rate_hz = _times(circulation)
     volume = finger_volume(circulation)
-    error = 20 * _slow(random, 0.3, time_s) + random.standard_normal(len(time_s))
-    values = volume(time_s) + flawed * circulation.scenario.devices.ppg_noise_pct * PERCENT * error
+    error = 20 * _drift(random, 0.3, time_s) + random.standard_normal(len(time_s))
+    values = volume(time_s) + errors * circulation.scenario.devices.ppg_noise_pct * PERCENT * error
     return {"ppg": Signal(values, rate_hz, kind="ppg", unit="")}
 
 
 def _pressure(
-    circulation: Circulation, random: np.random.Generator, flawed: float
+    circulation: Circulation, random: np.random.Generator, errors: bool
 ) -> dict[str, Signal]:
     """A continuous monitor on the sensor's arm, which reads the pressure at the wrist."""
     time_s, rate_hz = _times(circulation)
@@ -127,18 +116,16 @@ def _pressure(
     mmhg = circulation.pressure_pa(artery, circulation.wrist_m, time_s)[:, 0] / MMHG
     offset, gain = np.clip(random.standard_normal(2), -3, 3)
     pulse = mmhg - np.interp(time_s, circulation.time_s, circulation.level_pa) / MMHG
-    drift = _slow(random, 0.03, time_s) + random.standard_normal(len(time_s)) / 5
+    drift = _drift(random, 0.03, time_s) + random.standard_normal(len(time_s)) / 5
     error = (
         devices.pressure_offset_mmhg * offset
         + devices.pressure_gain_pct * PERCENT * gain * pulse
         + devices.pressure_drift_mmhg * drift
     )
-    return {"pressure": Signal(mmhg + flawed * error, rate_hz, kind="pressure", unit="mmHg")}
+    return {"pressure": Signal(mmhg + errors * error, rate_hz, kind="pressure", unit="mmHg")}
 
 
-def _cuff(
-    circulation: Circulation, random: np.random.Generator, flawed: float
-) -> dict[str, Signal]:
+def _cuff(circulation: Circulation, random: np.random.Generator, errors: bool) -> dict[str, Signal]:
     """A cuff on the other upper arm. Each reading is timed at the middle of its interval."""
     scenario = circulation.scenario
     interval_s = min(scenario.devices.cuff_interval_s, scenario.recording.duration_s)
@@ -153,7 +140,7 @@ def _cuff(
         return {}
     count = int(scenario.recording.duration_s / interval_s + 1e-9)
     values = np.array([by_beat[:, reading == index].mean(axis=1) for index in range(count)])
-    if flawed:
+    if errors:
         values = np.round(values + random.normal(0, scenario.devices.cuff_error_mmhg, values.shape))
     return {
         f"cuff_{name}": Signal(row, 1 / interval_s, interval_s / 2, "other", "mmHg")

@@ -18,7 +18,8 @@ _STREAMLINES, _ECHO_S = 24, 0.01
 _LUMEN, _WALL, _TISSUE = 15.0, 170.0, 110.0
 _WALL_MM, _BLUR_MM, _SPECKLE_MM = 0.35, 0.06, 0.05
 _PIXELS = 96
-_MOST_VALUES = 2e8
+# Each takes up to about 3 GB while it is made.
+_MOST_SAMPLES, _MOST_FRAMES = 3e7, 3e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,6 @@ class UltrasoundFrames:
     """Brightness from 0 to 255, as (frames, rows, columns). Blood is dark."""
     pixel_mm: float
     rate_hz: float
-    start_s: float
 
 
 def doppler_audio(
@@ -44,8 +44,10 @@ def doppler_audio(
     """
     scenario, artery = circulation.scenario, artery or circulation.first_artery
     devices, duration_s = scenario.devices, scenario.recording.duration_s
-    if not 2 <= rate_hz * duration_s <= _MOST_VALUES:
-        raise InputError(f"rate_hz: {rate_hz:g} gives too few or too many samples")
+    if not 2 <= rate_hz * duration_s <= _MOST_SAMPLES:
+        raise InputError(
+            f"rate_hz: at {rate_hz:g}, the run must give 2 to {_MOST_SAMPLES:,.0f} samples"
+        )
     random = stream("doppler", scenario.recording.seed)
     time_s, wrist_m = np.arange(round(duration_s * rate_hz)) / rate_hz, circulation.wrist_m
     coarse_s = np.arange(0, duration_s + 2e-3, 1e-3)
@@ -78,8 +80,10 @@ def ultrasound_frames(
     from scipy.special import ndtr
 
     scenario, artery = circulation.scenario, artery or circulation.first_artery
-    if not 1 <= rate_hz * scenario.recording.duration_s <= _MOST_VALUES / _PIXELS**2:
-        raise InputError(f"rate_hz: {rate_hz:g} gives too few or too many frames")
+    if not 1 <= rate_hz * scenario.recording.duration_s <= _MOST_FRAMES:
+        raise InputError(
+            f"rate_hz: at {rate_hz:g}, the run must give 1 to {_MOST_FRAMES:,.0f} frames"
+        )
     time_s = np.arange(round(scenario.recording.duration_s * rate_hz)) / rate_hz
     radii_mm = np.sqrt(circulation.area_m2(artery, circulation.wrist_m, time_s)[:, 0] / np.pi) / MM
     pixel_mm = float(np.ceil(400 * radii_mm.max() / _PIXELS) / 100)
@@ -99,4 +103,4 @@ def ultrasound_frames(
         inner, outer = (ndtr((distance_mm - radius_mm - mm) / _BLUR_MM) for mm in (0, _WALL_MM))
         clean = _LUMEN + (_WALL - _LUMEN) * inner + (_TISSUE - _WALL) * outer
         frame[:] = np.clip(clean * (1 + contrast * (0.8 * still + 0.6 * grain())) + 0.5, 0, 255)
-    return UltrasoundFrames(pixels, pixel_mm, rate_hz, 0.0)
+    return UltrasoundFrames(pixels, pixel_mm, rate_hz)

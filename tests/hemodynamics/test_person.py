@@ -5,7 +5,8 @@ from scipy.integrate import solve_ivp
 from biozsim.errors import BiozsimWarning, InputError
 from biozsim.hemodynamics import norms
 from biozsim.hemodynamics.circulation import circulate
-from biozsim.hemodynamics.true_beats import true_beats, true_transit_ms
+from biozsim.hemodynamics.protocols import cuff_empty_s, demands
+from biozsim.hemodynamics.true_beats import true_beats
 from biozsim.hemodynamics.waves import pulse_waves, sample_times, truth_columns
 from biozsim.scenario.loading import load
 from biozsim.units import MMHG
@@ -88,7 +89,8 @@ def test_a_wave_front_travels_at_the_bramwell_hill_speed():
     assert speed == pytest.approx(beat.wave_speed_m_per_s, rel=0.01)
     assert speed == pytest.approx((1060 * beat.distensibility_per_mmhg / MMHG) ** -0.5, rel=0.04)
     # With them, the foot of the pulse is slower near the hand.
-    assert 0.7 * speed < 100 / true_transit_ms(person, 50, 150, "ulnar")[1] < speed
+    first, last = (true_beats(person, "ulnar", y_mm).foot_s[1] for y_mm in (50, 150))
+    assert 0.7 * speed < 0.1 / (last - first) < speed
 
 
 def test_blood_is_conserved_while_the_pressure_swings():
@@ -184,7 +186,9 @@ def test_the_pulse_returns_as_the_cuff_passes_systolic():
     assert abs(during(beats, 35, 45).flow_ml_per_s) < 0.005
     assert during(beats, 35, 45).area_mm2 < 0.92 * during(beats, 0, 19).area_mm2
     assert during(beats, 105, 120).mean_mmhg == pytest.approx(during(beats, 0, 19).mean_mmhg, 1e-3)
-    assert np.isnan(true_transit_ms(person, 100, 140)[silent.index]).all()
+    empty_s = cuff_empty_s(person.scenario.protocol)
+    before, after = demands(person.scenario.protocol, empty_s + np.array([-0.1, 0.1])).cuff_pa
+    assert before > 0 == after
 
 
 def test_a_drug_changes_what_it_should():

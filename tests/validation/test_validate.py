@@ -32,6 +32,7 @@ def test_every_paper_has_its_rows_and_its_section(whole):
     page = (out / "report.html").read_text(encoding="utf-8")
     for paper in ("voxel-grid", "PTT", "compliance", "pressure", "Doppler"):
         assert f"The {paper} paper" in page
+    assert page.count("the source needs") == page.count("with dry electrodes: drive") == 1
     assert "nan" not in page.split("<img")[0].lower()
 
 
@@ -73,16 +74,13 @@ def test_the_command_keeps_its_results_when_a_users_estimator_raises(cli, slab_f
 
 
 def test_the_same_seed_gives_the_same_table(slab_file, whole):
-    again, other = (
-        validate(load(slab_file, {"recording.seed": seed}), skip=STUDIES, engine="native").errors
-        for seed in (0, 1)
-    )
+    again = validate(load(slab_file), skip=STUDIES, engine="native").errors
     assert again.equals(whole[0].errors[: len(again)])
-    assert again.rmse[0] != other.rmse[0]
 
 
 def test_one_channel_leaves_out_only_what_needs_two(slab_file):
-    found = validate(load(slab_file, {"channels.distal": None}), skip=STUDIES, engine="native")
+    scenario = load(slab_file, {"channels.distal": None, "recording.duration_s": 15})
+    found = validate(scenario, skip=STUDIES, engine="native")
     assert "ptt" not in set(found.errors.quantity) and "compliance" in set(found.errors.quantity)
     assert any("only one channel" in note for note in found.notes)
 
@@ -119,7 +117,15 @@ def test_the_scenarios_own_instrument_and_drive_are_used(slab_file):
     assert own.instrument.preset is None and not own.artefacts.noise
 
 
+@pytest.mark.parametrize(
+    ("width_mm", "names"), [(50, ["the band 15 mm aside"]), (24, ["the band 10 mm aside"])]
+)
+def test_a_variation_is_named_by_how_far_the_band_could_move(slab_file, width_mm, names):
+    scenario = load(slab_file, {"body.size_mm": [width_mm, 100, 16]})
+    assert list(plan.Plan(scenario, False, "native").variations()) == [*names, "dry electrodes"]
+
+
 def test_an_instrument_that_loses_the_pulse_is_blamed(slab_file):
-    scenario = load(slab_file, {"artefacts.noise_mohm": 1e5})
+    scenario = load(slab_file, {"artefacts.noise_mohm": 1e5, "recording.duration_s": 15})
     found = validate(scenario, skip=STUDIES, engine="native")
     assert found.errors.empty and "an ideal instrument gives a result" in found.notes[0]

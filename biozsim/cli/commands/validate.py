@@ -2,11 +2,11 @@ from typing import Annotated
 
 import typer
 
-from biozsim.cli.options import DEFAULT_OUT, Out, ScenarioName, Settings
+from biozsim.cli.options import DEFAULT_OUT, Out, ScenarioName, Settings, load_scenario
 
 
 def command(
-    scenario: ScenarioName,
+    scenario: ScenarioName = "wrist",
     estimator: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE.py:FUNCTION", help="Score your own estimator too. Repeatable."),
@@ -31,13 +31,10 @@ def command(
     out: Out = DEFAULT_OUT / "validate",
 ) -> None:
     """Score the estimators on a virtual person, and split each error by its source."""
+    loaded = load_scenario(scenario, settings)
+
     from biozsim import progress
     from biozsim.errors import BiozsimError
-    from biozsim.scenario.keys import parse_settings
-    from biozsim.scenario.loading import load
-
-    loaded = load(scenario, parse_settings(settings or []))
-
     from biozsim.studies.validation.custom import load_estimator
     from biozsim.studies.validation.job import validate
     from biozsim.studies.validation.summary import headline_rows

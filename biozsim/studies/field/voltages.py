@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from biozsim import progress
-from biozsim.arrays import Array
+from biozsim.arrays import finite_row
 from biozsim.errors import InputError
 from biozsim.hemodynamics.waves import pulse_waves
 from biozsim.scenario.experiment import Scenario
@@ -44,8 +44,10 @@ def node_voltages(
     source = scenario.drive
     if drive is not None:
         source = scenario.drives[chosen("drive", drive, scenario.drives)[0]]
-    times = _row("time_s", time_s)
-    carriers = _row("frequency_hz", source.frequency_hz if frequency_hz is None else frequency_hz)
+    times = finite_row("time_s", time_s)
+    carriers = finite_row(
+        "frequency_hz", source.frequency_hz if frequency_hz is None else frequency_hz
+    )
     if carriers.min() <= 0:
         raise InputError(f"frequency_hz: expected more than 0, got {carriers.min():g}")
     duration_s = scenario.recording.duration_s
@@ -90,13 +92,3 @@ def node_voltages(
         "potential_v",
         {"units": "V", "reference": reference or "the body's mean"},
     )
-
-
-def _row(name: str, values: ArrayLike) -> Array:
-    try:
-        row = np.atleast_1d(np.asarray(values, float))
-    except (TypeError, ValueError):
-        row = np.zeros(0)
-    if row.ndim != 1 or not len(row) or not np.isfinite(row).all():
-        raise InputError(f"{name}: expected a finite number or a list of them, got {values!r}")
-    return row

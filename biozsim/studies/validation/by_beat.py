@@ -1,5 +1,6 @@
 """The estimators that give a value for each beat of one person's recording."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -53,7 +54,9 @@ def true_values(trial: Trial) -> dict[str, Array]:
 
 def score_beats(board: Scoreboard, trial: Trial) -> None:
     truth = true_values(trial)
-    methods = [("ptt", "heart_rate", "beat intervals", partial(_feature, "heart_rate_bpm"))]
+    # Each is a paper, a quantity, the method's name, and its estimates for the true beats.
+    methods: list[tuple[str, str, str, Callable[[Trial, Reading], Array]]] = []
+    methods += [("ptt", "heart_rate", "beat intervals", partial(_feature, "heart_rate_bpm"))]
     if len(trial.sites) > 1:
         methods += [("ptt", "ptt", name, partial(_feature, key)) for name, key in _DELAYS.items()]
         methods += [
@@ -64,7 +67,7 @@ def score_beats(board: Scoreboard, trial: Trial) -> None:
     else:
         board.leave_out("there is only one channel", ["ptt", "arrival"])
     methods += [
-        ("compliance", "volume", NYBOER, partial(_volume)),
+        ("compliance", "volume", NYBOER, _volume),
         ("compliance", "compliance", "equation 3", partial(_compliance, "compliance")),
         ("compliance", "compliance", "equation 4", partial(_compliance, "compliance_fixed")),
     ]
@@ -72,7 +75,7 @@ def score_beats(board: Scoreboard, trial: Trial) -> None:
         methods += [
             ("ptt", "wave_speed", BY_DISTANCE, partial(_speed, "tm_ms")),
             ("ptt", "wave_speed", "electrode distance over T_n", partial(_speed, "tn_ms")),
-            ("compliance", "compliance", "equation 2, from T_m", partial(_compliance_by_speed)),
+            ("compliance", "compliance", "equation 2, from T_m", _compliance_by_speed),
         ]
     else:
         board.leave_out("there are no two channels apart along the limb", ["wave_speed"])

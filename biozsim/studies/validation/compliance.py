@@ -8,7 +8,7 @@ import numpy as np
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.estimators.compliance import beat_compliance, compliance_index, cuff_curves
-from biozsim.hemodynamics.protocols import start_s
+from biozsim.hemodynamics.protocols import cuff_empty_s, start_s
 from biozsim.studies.validation.reading import Reading
 from biozsim.studies.validation.scores import Scoreboard
 from biozsim.studies.validation.trial import Trial
@@ -30,8 +30,7 @@ def deflation_beats(trial: Trial) -> Array:
     """Which true beats lie between the pulse's return and the end of the deflation."""
     truth, protocol = trial.truth, trial.circulation.scenario.protocol
     deepest_s = truth["r_peak_s"][truth["mean_mmhg"].idxmin()]
-    empty_s = start_s(protocol) + protocol.cuff_mmhg / protocol.deflation_mmhg_per_s
-    return truth["time_s"].between(deepest_s, empty_s).to_numpy()
+    return truth["time_s"].between(deepest_s, cuff_empty_s(protocol)).to_numpy()
 
 
 def score_cuff(board: Scoreboard, trial: Trial) -> None:

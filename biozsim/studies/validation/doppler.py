@@ -5,14 +5,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from biozsim.anatomy.bodies import build_body
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.estimators.doppler import doppler_velocity, volume_flow
 from biozsim.estimators.lumen import lumen_area
 from biozsim.estimators.vascular_impedance import VascularImpedance, vascular_impedance
 from biozsim.estimators.windkessel import Windkessel, fit_windkessel, solve_windkessel
-from biozsim.hemodynamics.circulation import Circulation, circulate
+from biozsim.hemodynamics.circulation import Circulation
 from biozsim.hemodynamics.true_beats import true_beats
 from biozsim.instrument.devices import reference_signals
 from biozsim.instrument.ultrasound import doppler_audio, ultrasound_frames
@@ -20,6 +19,7 @@ from biozsim.recording import Signal
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.validation.scores import Scoreboard
 from biozsim.studies.validation.trial import with_device_errors
+from biozsim.studies.virtual_person import circulation_of
 from biozsim.units import ML, MM2, MMHG
 
 FIT = "series model, least squares"
@@ -31,7 +31,7 @@ Span = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding:
+class Stretch:
     """One stretch of pressure (mmHg), flow (mL/s) and lumen area (mm²)."""
 
     pressure: Signal
@@ -54,7 +54,7 @@ class Sounding:
             return None
 
 
-def score_doppler(board: Scoreboard, scenario: Scenario) -> dict[str, list[Sounding]]:
+def score_doppler(board: Scoreboard, scenario: Scenario) -> dict[str, list[Stretch]]:
     """Score on the stretches before and after the drug, and give them by stage."""
     own = (
         scenario.protocol.model_dump(include=set(_DOSE)) if scenario.protocol.kind == "drug" else {}
@@ -65,9 +65,9 @@ def score_doppler(board: Scoreboard, scenario: Scenario) -> dict[str, list[Sound
         "recording.duration_s": later_s + _SPAN_S,
         "recording.sample_rate_hz": _RATE_HZ,
     }
-    circulation = circulate(scenario.with_values(values), float(build_body(scenario).size[1]))
+    circulation = circulation_of(scenario.with_values(values))
     spans = [(0.0, _SPAN_S), (later_s, later_s + _SPAN_S)]
-    faultless = _true_soundings(circulation, spans)
+    faultless = _true_stretches(circulation, spans)
     try:
         measured = _measured(circulation, spans)
     except InputError as error:
@@ -91,18 +91,18 @@ def score_doppler(board: Scoreboard, scenario: Scenario) -> dict[str, list[Sound
     return stages
 
 
-def _true_soundings(circulation: Circulation, spans: list[Span]) -> list[Sounding]:
+def _true_stretches(circulation: Circulation, spans: list[Span]) -> list[Stretch]:
     pressure = reference_signals(with_device_errors(circulation, False), ["pressure"])["pressure"]
     place = circulation.first_artery, circulation.wrist_m, pressure.time_s
     flow = Signal(circulation.flow_m3_per_s(*place)[:, 0] / ML, _RATE_HZ, kind="other", unit="mL/s")
     area = Signal(circulation.area_m2(*place)[:, 0] / MM2, _RATE_HZ, kind="other", unit="mm2")
-    return [Sounding(*(_between(x, *span) for x in (pressure, flow, area))) for span in spans]
+    return [Stretch(*(_between(x, *span) for x in (pressure, flow, area))) for span in spans]
 
 
-def _measured(circulation: Circulation, spans: list[Span]) -> list[Sounding]:
+def _measured(circulation: Circulation, spans: list[Span]) -> list[Stretch]:
     pressure = reference_signals(circulation, ["pressure"])["pressure"]
     frames, audio = ultrasound_frames(circulation), doppler_audio(circulation)
-    soundings = []
+    stretches = []
     for span in spans:
         first, last = (round(time_s * frames.rate_hz) for time_s in span)
         area = lumen_area(
@@ -112,8 +112,8 @@ def _measured(circulation: Circulation, spans: list[Span]) -> list[Sounding]:
             start_s=first / frames.rate_hz,
         )
         flow = volume_flow(doppler_velocity(_between(audio, *span)), area)
-        soundings.append(Sounding(_between(pressure, *span), flow, area))
-    return soundings
+        stretches.append(Stretch(_between(pressure, *span), flow, area))
+    return stretches
 
 
 def _between(signal: Signal, first_s: float, last_s: float) -> Signal:
@@ -122,7 +122,7 @@ def _between(signal: Signal, first_s: float, last_s: float) -> Signal:
 
 
 def _true_values(
-    circulation: Circulation, spans: list[Span], true: list[Sounding]
+    circulation: Circulation, spans: list[Span], true: list[Stretch]
 ) -> dict[str, Array]:
     beats = true_beats(circulation)
     line = circulation.line(circulation.first_artery, beats["time_s"].to_numpy())
@@ -138,8 +138,8 @@ def _true_values(
     } | {quantity: _estimate(quantity, quantity, true) for quantity in ("flow", "area")}
 
 
-def _estimate(quantity: str, source: str, soundings: list[Sounding]) -> Array:
-    found = [getattr(sounding, source) for sounding in soundings]
+def _estimate(quantity: str, source: str, stretches: list[Stretch]) -> Array:
+    found = [getattr(stretch, source) for stretch in stretches]
     if source == quantity:
         return np.array([np.nanmean(signal.values) for signal in found])
     if not any(found):

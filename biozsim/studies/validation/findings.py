@@ -10,11 +10,14 @@ import pandas as pd
 
 from biozsim.instrument.presets import front_end
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.validation.scores import Score, Scoreboard
+from biozsim.studies.validation.doppler import Stretch
+from biozsim.studies.validation.people import Visit
+from biozsim.studies.validation.scores import Scoreboard
 from biozsim.studies.validation.trial import Trial
 from biozsim.units import MOHM
 
 ERROR_COLUMNS = ["quantity", "method", "unit", "rmse", "baseline_rmse"]
+_VARIED_COLUMNS = [*ERROR_COLUMNS, "bias", "true_mean", "correlation", "count", "missed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +38,19 @@ class Validation:
 class Findings:
     """All that the studies gather for the tables and the report."""
 
+    main: Trial
+    cuff: Trial | None = None
+    visits: list[Visit] = field(default_factory=list)
+    doppler: dict[str, list[Stretch]] = field(default_factory=dict)
+    """By stage: before the drug, and after it."""
     board: Scoreboard = field(default_factory=Scoreboard)
     variations: dict[str, Scoreboard] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     runs: list[dict[str, Any]] = field(default_factory=list)
     """One row for each study: its protocol, instrument and engine."""
-    shown: dict[str, Any] = field(default_factory=dict)
-    """By study, what the report draws."""
-    sensors: list[dict[str, Any]] = field(default_factory=list)
-    """One row for each variation: what its first channel sees."""
+    sensors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By variation: what its first channel sees."""
 
     def note_run(self, study: str, scenario: Scenario, engine: str, count: int = 1) -> None:
         drive, instrument = scenario.drive, front_end(scenario)
@@ -64,19 +71,18 @@ class Findings:
     def note_sensor(self, variation: str, trial: Trial) -> None:
         site, reading = trial.sites[0], trial.final
         pulse = reading.beats.pulses.get(site.channel)
-        self.sensors.append(
-            {
-                "Electrodes": variation,
-                "To the artery, mm": round(site.distance_mm, 1),
-                "|Z|, Ω": float(np.nanmedian(abs(reading.recording[site.channel].values))),
-                "Pulse, mΩ": pulse.polarity * pulse.median_amplitude / MOHM if pulse else None,
-                "Good beats": f"{pulse.good.sum() if pulse else 0} of {len(trial.truth)}",
-            }
-        )
+        self.sensors[variation] = {
+            "Electrodes": variation,
+            "To the artery, mm": round(site.distance_mm, 1),
+            "|Z|, Ω": float(np.nanmedian(abs(reading.recording[site.channel].values))),
+            "Pulse, mΩ": pulse.polarity * pulse.median_amplitude / MOHM if pulse else None,
+            "Good beats": f"{pulse.good.sum() if pulse else 0} of {len(trial.truth)}",
+        }
 
     @cached_property
     def errors(self) -> pd.DataFrame:
-        return table_of(self.board.scores)
+        rows = [score.row() for score in self.board.scores]
+        return pd.DataFrame(rows, columns=None if rows else ERROR_COLUMNS)
 
     @cached_property
     def varied(self) -> pd.DataFrame:
@@ -86,12 +92,3 @@ class Findings:
             for score in board.scores
         ]
         return pd.DataFrame(rows, columns=["variation", *_VARIED_COLUMNS])
-
-
-_VARIED_COLUMNS = [*ERROR_COLUMNS, "bias", "true_mean", "correlation", "count", "missed"]
-
-
-def table_of(scores: list[Score]) -> pd.DataFrame:
-    return pd.DataFrame(
-        [score.row() for score in scores], columns=None if scores else ERROR_COLUMNS
-    )

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 
 from biozsim import progress
@@ -20,7 +21,7 @@ from biozsim.studies.validation.custom import Estimator, score_custom
 from biozsim.studies.validation.doppler import score_doppler
 from biozsim.studies.validation.findings import Findings, Validation
 from biozsim.studies.validation.people import score_people, visit_of
-from biozsim.studies.validation.plan import DAYS, Plan
+from biozsim.studies.validation.plan import AS_GIVEN, DAYS, Plan
 from biozsim.studies.validation.scores import Scoreboard
 from biozsim.studies.validation.summary import beside_papers
 from biozsim.studies.validation.trial import Trial, run_trial
@@ -57,7 +58,6 @@ def validate(
         draw_subject(plan.visit(), scenario.recording.seed, 0)
     if out is not None:
         check_output(out, FILES)
-    findings = Findings()
     studies: dict[str, Callable[[Findings, Plan], None]] = {
         "variations": partial(_variations, estimators),
         "cuff": _cuff,
@@ -66,12 +66,13 @@ def validate(
         "doppler": _doppler,
     }
     with noted_warnings() as warned:
-        _main(estimators, findings, plan)
-        for name in [name for name in STUDIES if name not in skipped]:
-            try:
-                studies[name](findings, plan)
-            except InputError as error:
-                findings.board.leave_out(str(error), [f"the {name} study"])
+        findings = _main(estimators, plan)
+    findings.warnings += warned
+    for name in [name for name in STUDIES if name not in skipped]:
+        try:
+            studies[name](findings, plan)
+        except InputError as error:
+            findings.board.leave_out(str(error), [f"the {name} study"])
     found = Validation(
         findings.errors,
         findings.varied,
@@ -87,7 +88,7 @@ def validate(
                 FILES, (found.errors, found.variations, found.papers), strict=False
             ):
                 write_csv(table, folder / name)
-            write_validation_report(folder / "report.html", plan.main(), findings, found, warned)
+            write_validation_report(folder / "report.html", plan.main(), findings, found)
     return found
 
 
@@ -96,7 +97,7 @@ def _check_options(
 ) -> None:
     for name in sorted(skipped - set(STUDIES)):
         raise InputError(f"--skip: there is no study {name!r}. {suggest(name, STUDIES)}")
-    if not _FEWEST_PEOPLE <= people <= _MOST_PEOPLE:
+    if not isinstance(people, Integral) or not _FEWEST_PEOPLE <= people <= _MOST_PEOPLE:
         raise InputError(
             f"--people: expected {_FEWEST_PEOPLE} to {_MOST_PEOPLE:,}, got {people}. "
             "For none, use --skip people."
@@ -108,11 +109,12 @@ def _check_options(
         raise InputError("estimators: expected a mapping of names to functions of a Recording")
 
 
-def _main(estimators: Mapping[str, Estimator], findings: Findings, plan: Plan) -> None:
+def _main(estimators: Mapping[str, Estimator], plan: Plan) -> Findings:
     with progress.task("The main recording, with each source of error in turn", 1):
-        trial = findings.shown["main"] = run_trial(plan.main(), plan.engine, "all")
-        findings.failures |= _score_all(findings.board, trial, estimators)
+        findings = Findings(run_trial(plan.main(), plan.engine, "all"))
+        findings.failures |= _score_all(findings.board, findings.main, estimators)
     findings.note_run("main", plan.main(), plan.engine)
+    return findings
 
 
 def _score_all(
@@ -126,11 +128,11 @@ def _score_all(
 def _variations(estimators: Mapping[str, Estimator], findings: Findings, plan: Plan) -> None:
     working = {k: v for k, v in estimators.items() if k not in findings.failures}
     variations = plan.variations()
-    findings.variations["as given"] = Scoreboard(list(findings.board.scores))
-    findings.note_sensor("as given", findings.shown["main"])
+    findings.variations[AS_GIVEN] = Scoreboard(list(findings.board.scores))
+    findings.note_sensor(AS_GIVEN, findings.main)
     with progress.task("Other electrodes", len(variations)) as done:
         for count, (name, scenario) in enumerate(variations.items(), 1):
-            with _warning_of(f"with {name}"):
+            with _warning_of(findings, f"with {name}"):
                 trial = run_trial(scenario, plan.quick_engine, "none")
             _score_all(findings.variations.setdefault(name, Scoreboard()), trial, working)
             findings.note_sensor(name, trial)
@@ -139,15 +141,15 @@ def _variations(estimators: Mapping[str, Estimator], findings: Findings, plan: P
 
 
 def _cuff(findings: Findings, plan: Plan) -> None:
-    with progress.task("The cuff", 1), _warning_of("with the cuff"):
-        trial = findings.shown["cuff"] = run_trial(plan.cuff(), plan.engine, "coarse")
+    with progress.task("The cuff", 1), _warning_of(findings, "with the cuff"):
+        trial = findings.cuff = run_trial(plan.cuff(), plan.engine, "coarse")
         score_cuff(findings.board, trial)
     findings.note_run("cuff", plan.cuff(), plan.engine)
 
 
 def _days(findings: Findings, plan: Plan) -> None:
     scenario, days = plan.day(), []
-    with progress.task("Seven days", DAYS) as done, _warning_of("on some days"):
+    with progress.task("Seven days", DAYS) as done, _warning_of(findings, "on some days"):
         for day in range(DAYS):
             worn = wear_again(scenario, scenario.recording.seed, day, another_day=True)
             days.append(day_of(run_trial(worn.scenario, plan.quick_engine, "coarse")))
@@ -158,23 +160,26 @@ def _days(findings: Findings, plan: Plan) -> None:
 
 def _people(count: int, findings: Findings, plan: Plan) -> None:
     scenario, visits = plan.visit(), []
-    with progress.task(f"{count} people", count) as done, _warning_of("for some people"):
+    with progress.task(f"{count} people", count) as done, _warning_of(findings, "for some people"):
         for index in range(count):
             subject = draw_subject(scenario, scenario.recording.seed, index)
             visits.append(visit_of(run_trial(subject.scenario, plan.quick_engine, "coarse")))
             done(len(visits))
     score_people(findings.board, visits)
-    findings.shown["people"] = visits
+    findings.visits = visits
     findings.note_run("people", scenario, plan.quick_engine, count)
 
 
 def _doppler(findings: Findings, plan: Plan) -> None:
-    with progress.task("Doppler audio and frames", 1):
-        findings.shown["doppler"] = score_doppler(findings.board, plan.main())
+    with (
+        progress.task("Doppler audio and frames", 1),
+        _warning_of(findings, "in the Doppler study"),
+    ):
+        findings.doppler = score_doppler(findings.board, plan.main())
 
 
 @contextmanager
-def _warning_of(subject: str) -> Iterator[None]:
+def _warning_of(findings: Findings, subject: str) -> Iterator[None]:
     """Say which recordings a warning is about, once for all that differ only in its numbers."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BiozsimWarning)
@@ -183,4 +188,5 @@ def _warning_of(subject: str) -> Iterator[None]:
         if not issubclass(item.category, BiozsimWarning):
             warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
         elif not re.search(_SAID_ALREADY, str(item.message)):
-            warn(f"{subject}: {item.message}")
+            findings.warnings.append(f"{subject}: {item.message}")
+            warn(findings.warnings[-1])

@@ -9,6 +9,7 @@ from biozsim.studies.validation.by_beat import BY_DISTANCE, DELAY_ALONE, NYBOER,
 from biozsim.studies.validation.compliance import CUFF_CURVE, DBZI, DBZI_SCALED
 from biozsim.studies.validation.findings import Findings, Validation
 from biozsim.studies.validation.people import learners, method_name
+from biozsim.studies.validation.plan import AS_GIVEN, OFF_ARTERY_MM, aside_name
 from biozsim.studies.validation.scores import UNITS, Score, Scoreboard
 from biozsim.viz.report import Section
 from biozsim.viz.validation import agreement_figure, signals_figure, spectra_figure
@@ -64,21 +65,18 @@ def paper_sections(findings: Findings, found: Validation) -> list[Section]:
 
 
 def _grid_paper(findings: Findings) -> list[Section]:
-    if len(findings.sensors) < 2:
+    names = AS_GIVEN, aside_name(OFF_ARTERY_MM)
+    if names[1] not in findings.sensors:
         return []
-    here, aside = findings.sensors[:2]
-    delays = [findings.variations[row["Electrodes"]].find("ptt", "T_m") for row in (here, aside)]
+    pulses = [findings.sensors[name]["Pulse, mΩ"] for name in names]
+    delays = [findings.variations[name].find("ptt", "T_m") for name in names]
 
     def row(figure: str, published: float, before: float | None, after: float | None) -> dict:
         ours = short(after / before) if before and after is not None else None
         return {"Figure": figure, "Published": short(published), "Ours": ours, "Baseline": 1}
 
     table = [
-        row(
-            "Pulse 15 mm aside, over that in place",
-            25.4 / 40.6,
-            *(x["Pulse, mΩ"] for x in (here, aside)),
-        ),
+        row("Pulse 15 mm aside, over that in place", 25.4 / 40.6, *pulses),
         row("PTT 15 mm aside, over that in place", 3.0 / 6.8, *(_mean(x) for x in delays)),
     ]
     text = "Its measurements with the sensors on the artery, and then beside it. " + _COMPARISON
@@ -129,7 +127,7 @@ def _compliance(findings: Findings) -> tuple[list[str], list[Any]]:
         )
     shown = [("relative_compliance", CUFF_CURVE), ("compliance", DBZI_SCALED)]
     figures = _agreement(board, shown)
-    if trial := findings.shown.get("cuff"):
+    if trial := findings.cuff:
         recording, channel = trial.final.recording, trial.sites[0].channel
         signals = {f"{channel} (Ω)": recording[channel], "Monitor (mmHg)": recording["pressure"]}
         figures.append(signals_figure(signals))
@@ -143,7 +141,7 @@ def _pressure(findings: Findings) -> tuple[list[str], list[Any]]:
         "wearing with no drift, that is a function of pressure alone, and they can be nearly "
         "exact. Add contact drift or motion under [artefacts] before you trust them."
     ]
-    if count := len(findings.shown.get("people", ())):
+    if count := len(findings.visits):
         paragraphs.append(
             f"“Other people” is the paper's study: {learners(count)} to learn from, with one cuff "
             f"reading each, and {count - learners(count)} to test. Between people, anatomy sets "
@@ -158,7 +156,7 @@ def _pressure(findings: Findings) -> tuple[list[str], list[Any]]:
 def _doppler(findings: Findings) -> tuple[list[str], list[Any]]:
     if not any(score.quantity == "resistance" for score in findings.board.scores):
         return [], []
-    stages = findings.shown["doppler"]
+    stages = findings.doppler
     paragraphs = [
         "Before and after a drug; the baseline repeats the true value before it. The resistance "
         "is R1 + R2, the characteristic impedance R1, and the load's compliance C. The true load "

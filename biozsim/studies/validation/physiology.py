@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from biozsim.anatomy.bodies import build_body
 from biozsim.arrays import Array
 from biozsim.hemodynamics import norms
-from biozsim.hemodynamics.circulation import Circulation, circulate
-from biozsim.hemodynamics.true_beats import true_beats, true_transit_ms
+from biozsim.hemodynamics.circulation import Circulation
+from biozsim.hemodynamics.true_beats import true_beats
 from biozsim.scenario.experiment import Scenario
+from biozsim.studies.virtual_person import circulation_of
 from biozsim.units import BLOOD_DENSITY_KG_PER_M3, MM, MMHG
 
 AGES_YEARS = (25, 45, 65, 75)
@@ -20,11 +20,8 @@ def typical_people(scenario: Scenario) -> dict[int, Circulation]:
     """Steady people at rest, with the scenario's arteries."""
     steady = {"variability_pct": 0, "breathing_depth": 0}
     values = {"pulse.source": "person", "protocol": {}, "recording.duration_s": 3}
-    length_m = float(build_body(scenario).size[1])
     return {
-        age: circulate(
-            scenario.with_values(values | {"person": steady | {"age_years": age}}), length_m
-        )
+        age: circulation_of(scenario.with_values(values | {"person": steady | {"age_years": age}}))
         for age in AGES_YEARS
     }
 
@@ -40,7 +37,8 @@ def age_table(people: dict[int, Circulation]) -> list[dict[str, Any]]:
     def foot_speed(person: Circulation) -> float:
         span_mm = min(_FOOT_OVER_MM, person.length_m / MM)
         ends = person.wrist_m / MM + np.array([-0.5, 0.5]) * span_mm
-        return span_mm / true_transit_ms(person, max(ends[0], 0), ends[1])[1]
+        first, last = (true_beats(person, y_mm=max(y_mm, 0))["foot_s"][1] for y_mm in ends)
+        return span_mm * MM / (last - first)
 
     distensibility = ours("distensibility_per_mmhg")
     mceniery = "McEniery 2005"

@@ -3,15 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
+from biozsim.anatomy.bodies import build_body
+from biozsim.anatomy.pads import place_pads
 from biozsim.errors import InputError
 from biozsim.instrument.presets import all_drives, preset_values
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.front_end import checked_circuit
 from biozsim.studies.sites import sites
 from biozsim.studies.wearing import shifted_electrodes
+from biozsim.units import MM
 
 MAIN_S, CUFF_S, DAY_S, VISIT_S, DAYS = 160.0, 120.0, 120.0, 12.0, 7
 OFF_ARTERY_MM = 15.0
+AS_GIVEN = "as given"
 _LEAST_MAIN_S, _LEAST_RATE_HZ = 10.0, 50.0
 _COARSE = 0.5
 _FASTEST_FOR_PAPERS_HZ, _SAMPLES_A_CYCLE = 30e3, 4
@@ -56,9 +60,8 @@ class Plan:
         main = self.main()
         other = "wet" if main.contact.kind == "dry" else "dry"
         own = {f"electrodes.{k}.contact": None for k, pad in main.electrodes.items() if pad.contact}
-        return {
-            f"the band {OFF_ARTERY_MM:g} mm aside": main.with_values(_aside(main)),
-            f"{other} electrodes": main.with_values(own | {"contact": {"kind": other}}),
+        return _aside(main) | {
+            f"{other} electrodes": main.with_values(own | {"contact": {"kind": other}})
         }
 
     def cuff(self) -> Scenario:
@@ -104,7 +107,19 @@ class Plan:
         return scenario.with_values({"instrument": instrument})
 
 
-def _aside(scenario: Scenario) -> dict[str, Any]:
-    """Sideways, in the direction that leads further from every artery."""
-    both = [shifted_electrodes(scenario, side * OFF_ARTERY_MM, 0) for side in (1, -1)]
-    return max(both, key=lambda values: sites(scenario.with_values(values))[0].distance_mm)
+def aside_name(moved_mm: float) -> str:
+    return f"the band {moved_mm:g} mm aside"
+
+
+def _aside(scenario: Scenario) -> dict[str, Scenario]:
+    """Sideways, away from every artery, as far as the body allows. It may allow no move at all."""
+    both = [
+        scenario.with_values(shifted_electrodes(scenario, side * OFF_ARTERY_MM, 0))
+        for side in (1, -1)
+    ]
+    moved = max(both, key=lambda each: sites(each)[0].distance_mm)
+    before, after = (place_pads(each, build_body(scenario)) for each in (scenario, moved))
+    moved_mm = max(abs(after[name].arc - pad.arc) for name, pad in before.items()) / MM
+    # An arc is greater still where it has crossed the seam of a limb's outline.
+    moved_mm = round(min(moved_mm, OFF_ARTERY_MM))
+    return {aside_name(moved_mm): moved} if moved_mm else {}

@@ -1,6 +1,5 @@
 """The report of a validation: what was run, the papers, the sources of error, and the person."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ from biozsim.scenario.experiment import Scenario
 from biozsim.studies.validation.findings import Findings, Validation
 from biozsim.studies.validation.paper_sections import error_table, paper_sections, short
 from biozsim.studies.validation.physiology import age_table, typical_people
+from biozsim.studies.validation.plan import AS_GIVEN
 from biozsim.studies.validation.scores import STAGES
 from biozsim.studies.validation.summary import headline_rows
 from biozsim.units import ML, MMHG
@@ -23,7 +23,7 @@ _CAUTION = (
 
 
 def write_validation_report(
-    path: Path, scenario: Scenario, findings: Findings, found: Validation, warned: Sequence[str]
+    path: Path, scenario: Scenario, findings: Findings, found: Validation
 ) -> None:
     failures = [f"The estimator {name} failed: {why}." for name, why in found.failures.items()]
     sections = [
@@ -35,7 +35,7 @@ def write_validation_report(
         *paper_sections(findings, found),
         _person(scenario),
     ]
-    write_report(path, f"Validation of {scenario.name}", sections, [*failures, *warned])
+    write_report(path, f"Validation of {scenario.name}", sections, [*failures, *findings.warnings])
 
 
 def _summary(found: Validation) -> Section:
@@ -50,7 +50,7 @@ def _summary(found: Validation) -> Section:
 
 
 def _runs(findings: Findings, found: Validation) -> Section:
-    trial = findings.shown["main"]
+    trial = findings.main
     recording = trial.final.recording
     signals = {f"{site.channel} (Ω)": recording[site.channel] for site in trial.sites}
     signals["Monitor (mmHg)"] = recording["pressure"]
@@ -105,7 +105,7 @@ def _variations(findings: Findings, found: Validation) -> list[Section]:
     table = []
     for (quantity, method), row in rows.items():
         scores = {name: board.find(quantity, method) for name, board in findings.variations.items()}
-        if scores["as given"]:
+        if scores[AS_GIVEN]:
             table.append(
                 {"Quantity": f"{quantity}, {row['unit']}", "Method": method}
                 | {
@@ -128,7 +128,7 @@ def _variations(findings: Findings, found: Validation) -> list[Section]:
         "weaker pulse offsets a formula that overestimates. variations.csv has every method."
     )
     return [
-        Section("Other electrodes", [moved], findings.sensors),
+        Section("Other electrodes", [moved], list(findings.sensors.values())),
         Section("Other electrodes: the errors", [smaller, *notes], table),
     ]
 

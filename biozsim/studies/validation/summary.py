@@ -43,7 +43,7 @@ def beside_papers(findings: Findings) -> pd.DataFrame:
     board, rows = findings.board, []
     for method, published in ((REGRESSION, 0.77), (DELAY_ALONE, 0.35)):
         if score := board.find("arrival", method):
-            trial = findings.shown["main"]
+            trial = findings.main
             features = trial.final.features
             reference = trial.on_beats(features["time_s"], features["reference_ms"])[trial.tested]
             # Like the paper, against the ECG-to-PPG reference and not the truth.
@@ -58,15 +58,15 @@ def beside_papers(findings: Findings) -> pd.DataFrame:
     for quantity, route, published in (*routes, ("diastolic", "pulse", 0.0)):
         if score := board.find(quantity, method_name(route)):
             # Like the paper, against the cuff.
-            tested = findings.shown["people"][-len(score.truth) :]
+            tested = findings.visits[-len(score.truth) :]
             cuffs = (
                 [x.measured[stage][quantity] for x in tested] for stage in ("devices", "tissue")
             )
             figure = f"systolic by {route}, %" if quantity == "systolic" else "diastolic, %"
             rows.append(("pressure", figure, published, *_percent(score, *cuffs)))
     if score := board.find("resistance", FIT):
-        soundings = findings.shown["doppler"]
-        measured_fit, true_fit = soundings["devices"][0].fit, soundings["estimator"][0].fit
+        stretches = findings.doppler
+        measured_fit, true_fit = stretches["devices"][0].fit, stretches["estimator"][0].fit
         for name, label, published in (
             ("r1", "R1, mmHg·s/mL", 1822.45),
             ("r2", "R2, mmHg·s/mL", 7127.31),
