@@ -12,6 +12,7 @@ import pytest
 import pyvista
 from PIL import Image
 
+from biozsim.io.output import staged
 from biozsim.studies.field.job import write_field
 from biozsim.studies.field.solved import Field
 from biozsim.studies.run import run
@@ -195,7 +196,11 @@ def test_without_opengl_the_data_and_slices_are_still_written(cli, folder, tmp_p
     monkeypatch.setenv("LD_LIBRARY_PATH", f"{tmp_path}{os.pathsep}")
     monkeypatch.delenv("DISPLAY", raising=False)
     still = ["--set", "pulse.amplitude_pct=0", "--channel", "distal", "--field", "potential"]
+    stale = ("cutaway.png", "skin.png", "pulse.gif")
     other = ["--compare-set", "electrodes.v3.x_mm=5", "--slice", "z=1.5"]
+    with staged(tmp_path / "out") as earlier:
+        for name in stale:
+            (earlier / name).write_text("an earlier run's")
     outcome = cli("field", folder / "slab.toml", *still, *other, "--out", "out")
     assert outcome.status == 0
     assert "libosmesa6" in outcome.err
@@ -207,7 +212,7 @@ def test_without_opengl_the_data_and_slices_are_still_written(cli, folder, tmp_p
         "field.html",
     ):
         assert (tmp_path / "out" / name).is_file()
-    assert not (tmp_path / "out" / "cutaway.png").exists()
+    assert not any((tmp_path / "out" / name).exists() for name in stale)
 
 
 def test_a_window_needs_a_display(monkeypatch):

@@ -31,8 +31,9 @@ FORMAT = 1
 _MESHES = ("field.vtu", "beat.xdmf", "beat.h5")
 _SECOND = "compared"
 _RENDERED = ("cutaway.png", "overview.png")
+# Drawn only where something pulses.
 _MOVING = ("skin.png", "pulse.gif")
-_OPTIONAL = ("slice-*.png", "sensitivity-*.png", f"{_SECOND}/*", *_RENDERED)
+_OPTIONAL = ("slice-*.png", "sensitivity-*.png", f"{_SECOND}/*", *_MOVING, *_RENDERED)
 _WORST_SENSITIVITY_PCT = 2
 
 Cut = tuple[int, float]

@@ -20,6 +20,7 @@ from biozsim.viz.field.sheets import Sheet
 from biozsim.viz.report import plain
 
 HALO = [withStroke(linewidth=2.2, foreground="white")]
+_RIM_SIDES = 96
 _HEIGHT_IN, _NARROWEST_IN, _WIDEST_IN = 2.2, 3.1, 7.0
 _LEFT_IN, _GAP_IN, _ABOVE_IN, _BELOW_IN, _KEY_IN = 0.7, 0.7, 0.5, 0.5, 1.25
 
@@ -134,12 +135,13 @@ def electrode_marks(sheet: Sheet) -> dict[str, tuple[Array, bool]]:
     """Each electrode's rim in the sheet's millimetres, and whether the sheet touches it."""
     layout, marks = sheet.layout, {}
     rims = {
-        name: pad.on_skin(layout.anatomy.body, pad.rim(96)) for name, pad in layout.pads.items()
+        name: pad.on_skin(layout.anatomy.body, pad.rim(_RIM_SIDES))
+        for name, pad in layout.pads.items()
     }
     distances, places = _nearest(sheet, np.vstack(list(rims.values())))
     pixel = abs(sheet.across[1] - sheet.across[0])
     for index, (name, pad) in enumerate(layout.pads.items()):
-        own = slice(97 * index, 97 * (index + 1))
+        own = slice((_RIM_SIDES + 1) * index, (_RIM_SIDES + 1) * (index + 1))
         touches = distances[own].min() < max(2 * pixel, 0.1 * pad.reach.max())
         if pad.electrode.band_mm and sheet.labels[1].startswith("depth"):
             places[own, 1] = sheet.down[0] / MM
