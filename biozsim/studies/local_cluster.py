@@ -60,11 +60,11 @@ def local_cluster(workers: int) -> Iterator[tuple[Client, Callable[[], None]]]:
     options = {"host": _LOOPBACK, "port": 0, "protocol": "tcp", "dashboard": False}
     processes: list[subprocess.Popen[bytes]] = []
     with (
-        dask.config.set(_SETTINGS),
+        tempfile.TemporaryDirectory(prefix="biozsim-workers-", ignore_cleanup_errors=True) as home,
+        dask.config.set(_SETTINGS | {"temporary-directory": home}),
         SpecCluster(
             scheduler={"cls": _Scheduler, "options": options}, silence_logs=logging.CRITICAL
         ) as cluster,
-        tempfile.TemporaryDirectory(prefix="biozsim-workers-", ignore_cleanup_errors=True) as home,
     ):
 
         def revive() -> None:
@@ -86,10 +86,12 @@ def local_cluster(workers: int) -> Iterator[tuple[Client, Callable[[], None]]]:
 
 
 def _start(address: str, home: str) -> "subprocess.Popen[bytes]":
+    # A worker is killed and cannot tidy up, so all its temporary files go in one folder.
+    own = {"TMPDIR": home, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, address, home],
         stdin=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        env=os.environ | _ONE_THREAD | own,
         # Ctrl-C goes to the caller alone, who then stops each worker with its children.
         start_new_session=True,
     )

@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from biozsim import __version__
 from biozsim.errors import BiozsimError, InputError, noted_warnings, warn
+from biozsim.studies.arguments import whole_number
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 MAX_WORKERS = 256
 _CONNECT_S = 5
 _LONGEST_WITHOUT_WORKERS_S = 120
-_POLL_S = 0.5
+_POLL_S, _FETCH_S = 0.5, 5
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -58,37 +59,40 @@ class Pool:
         `function` is one of biozsim's own, or a `functools.partial` of one. What it raises is
         raised here, and its warnings are given here. Items are drawn only as workers come free.
         """
-        if self.client is not None:
-            yield from self._remote(self.client, function, iter(items))
+        if self.client is None:
+            for item in items:
+                with threadpool_limits(1):
+                    value = function(item)
+                yield item, value
             return
-        for item in items:
-            with threadpool_limits(1):
-                value = function(item)
-            yield item, value
+        # Dask blames a worker's death on every task that waited there, so each is tried alone.
+        suspects = []
+        for item, outcome in self._remote(self.client, function, iter(items)):
+            if isinstance(outcome, Lost):
+                suspects.append(item)
+            else:
+                yield item, outcome
+        for item in suspects:
+            yield from self._remote(self.client, function, iter([item]))
+
+    def run_on_cluster(self, function: Callable[[], None]) -> None:
+        """Call it on each worker that outlives the pool, to leave that as it was found."""
+        if self.client is not None and self.revive is None:
+            self.client.run(function, on_error="ignore")
 
     def _remote(
         self, client: "Client", function: Callable[[Item], Value], items: Iterator[Item]
     ) -> Iterator[tuple[Item, Value | Lost]]:
         import cloudpickle
-        from distributed import KilledWorker
 
         from biozsim.studies.shipping import pickled_with_files
 
         seal = pickled_with_files if self.revive is None else cloudpickle.dumps
         running: dict[Future, Item] = {}
+        # Dask's `as_completed` would block while a dead worker waits to be replaced.
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        last_staffed = time.monotonic()
         try:
-            while True:
-                if self.revive:
-                    self.revive()
-                threads = _threads(client)
-                if threads:
-                    last_staffed = time.monotonic()
-                elif time.monotonic() - last_staffed > _LONGEST_WITHOUT_WORKERS_S:
-                    raise BiozsimError(
-                        f"the cluster has had no worker for {_LONGEST_WITHOUT_WORKERS_S} s"
-                    )
+            for threads in self._threads(client):
                 # Two for each thread: one runs while the other's result travels.
                 for item in islice(items, max(2 * max(threads, 1) - len(running), 0)):
                     # Sealed, since Dask would search an argument for tasks and keys of its own.
@@ -102,21 +106,10 @@ class Pool:
                     future = finished.get(timeout=_POLL_S)
                 except queue.Empty:
                     continue
-                try:
-                    # A worker can die with the result in hand, and then it is computed again.
-                    value, notes = future.result(timeout=10 * _POLL_S)
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
+                if (fetched := _fetch(future)) is None:
                     finished.put(future)
                     continue
-                except KilledWorker:
-                    value, notes = Lost(), []
-                except BaseException as error:
-                    if future.status == "cancelled":
-                        raise BiozsimError("the Dask scheduler dropped the work") from error
-                    raise
-                item = running.pop(future)
+                item, (value, notes) = running.pop(future), fetched
                 future.release()
                 for note in notes:
                     warn(note)
@@ -125,8 +118,40 @@ class Pool:
             for future in running:
                 future.release()
 
+    def _threads(self, client: "Client") -> Iterator[int]:
+        """The workers' threads at each asking, for as long as the cluster is of any use."""
+        last_seen = time.monotonic()
+        while True:
+            if self.revive:
+                self.revive()
+            if threads := _count_threads(client):
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _LONGEST_WITHOUT_WORKERS_S:
+                raise BiozsimError(
+                    f"the cluster has had no worker for {_LONGEST_WITHOUT_WORKERS_S} s"
+                )
+            yield threads
 
-def local_cores() -> int:
+
+def _fetch(future: "Future") -> tuple[Any, list[str]] | None:
+    """A task's value and warnings. None if its worker died with them, and it is computed again."""
+    from distributed import KilledWorker
+
+    try:
+        return future.result(timeout=_FETCH_S)
+    except TimeoutError:
+        if future.status == "error":
+            raise
+        return None
+    except KilledWorker:
+        return Lost(), []
+    except BaseException as error:
+        if future.status == "cancelled":
+            raise BiozsimError("the Dask scheduler dropped the work") from error
+        raise
+
+
+def _local_cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -135,8 +160,8 @@ def check_pool(workers: int | None, scheduler: str | None) -> None:
     """Refuse now what `open_pool` would refuse, short of connecting."""
     if workers is not None and scheduler is not None:
         raise InputError("--workers: a cluster has its own workers; give this or --scheduler")
-    if workers is not None and not 1 <= workers <= MAX_WORKERS:
-        raise InputError(f"--workers: expected 1 to {MAX_WORKERS}; got {workers}")
+    if workers is not None:
+        whole_number("--workers", workers, 1, MAX_WORKERS)
 
 
 @contextmanager
@@ -153,7 +178,7 @@ def open_pool(
         with _connect(scheduler) as client:
             yield Pool(client)
         return
-    count = workers or min(local_cores(), MAX_WORKERS if tasks is None else tasks)
+    count = workers or min(_local_cores(), MAX_WORKERS if tasks is None else tasks)
     if count <= 1:
         yield Pool()
         return
@@ -190,7 +215,7 @@ def _connect(address: str) -> "Client":
         ) from error
 
 
-def _threads(client: "Client") -> int:
+def _count_threads(client: "Client") -> int:
     try:
         if client.status == "running":
             return sum(client.nthreads().values())

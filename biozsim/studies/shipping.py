@@ -1,4 +1,4 @@
-"""Tasks for a cluster, with the pressure files and volumes that their scenarios name."""
+"""Tasks for a cluster, with the files that their scenarios name."""
 
 import hashlib
 import io
@@ -12,6 +12,7 @@ from typing import Any
 import cloudpickle
 
 from biozsim.scenario.experiment import Scenario
+from biozsim.scenario.files import named_files
 
 # A larger file would travel with every task, so it must be at the same path on each worker.
 MOST_SHIPPED_BYTES = 50_000_000
@@ -33,17 +34,10 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def _named(scenario: Scenario) -> dict[str, Path]:
-    names = {"body.file": scenario.body.file}
-    if scenario.pulse.source == "file":
-        names["pulse.file"] = scenario.pulse.file
-    return {key: scenario.path(name) for key, name in names.items() if name}
-
-
 def _contents(scenario: Scenario) -> dict[str, dict[str, bytes]]:
     """By key and file name. A WFDB record is two files."""
     files = {}
-    for key, path in _named(scenario).items():
+    for key, path in named_files(scenario).items():
         parts = {path}
         if path.suffix in ("", ".hea", ".dat") and path.name:
             parts |= {path.with_suffix(".hea"), path.with_suffix(".dat")}
@@ -55,7 +49,7 @@ def _contents(scenario: Scenario) -> dict[str, dict[str, bytes]]:
 
 def _unpacked(pickled: bytes, files: dict[str, dict[str, bytes]]) -> Scenario:
     scenario: Scenario = pickle.loads(pickled)
-    here, paths, values = _contents(scenario), _named(scenario), {}
+    here, paths, values = _contents(scenario), named_files(scenario), {}
     for key, parts in files.items():
         if here.get(key) != parts:
             with _unpacking:

@@ -1,56 +1,66 @@
 """Putting a band of electrodes on: its place on the skin, and its contact."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from biozsim.anatomy.bodies import build_body
+from biozsim.anatomy.bodies import Body, build_body
 from biozsim.anatomy.contact import skin_contact
-from biozsim.anatomy.pads import place_pads
+from biozsim.anatomy.pads import Pad, place_pads
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.sensor import Contact
+from biozsim.studies.layouts.layout import are_bands, moved, outline_under, turned, unrolled
 from biozsim.studies.traits import Dice
 from biozsim.units import CM2, MM, NF
+
+
+class Placement(NamedTuple):
+    """How far the electrodes are off their place."""
+
+    across_mm: float = 0.0
+    along_mm: float = 0.0
+    turn_deg: float = 0.0
+
+
+def worn_pads(pads: Sequence[Pad], drawn_on: Body, body: Body, placement: Placement) -> list[Pad]:
+    """Pads that are drawn on one body, as they lie on another.
+
+    They keep their spacing, and their middle goes to the same share of the way around the limb.
+    Only those that reach around most of it stretch with it. They slide no further than its edge.
+    """
+    drawn, skin = outline_under(pads, drawn_on), outline_under(pads, body)
+    places = unrolled(pads, drawn_on, drawn)
+    if skin.closed:
+        arcs = places[:, 0]
+        anchors = arcs if np.ptp(arcs) > drawn.length / 2 else arcs.mean()
+        places[:, 0] += anchors * (skin.length / drawn.length - 1)
+    if placement.turn_deg:
+        places = turned(places, placement.turn_deg)
+        pads = moved(pads, places, body, skin, placement.turn_deg)
+    reaches = np.array([pad.reach for pad in pads])
+    # No edge stops a band sideways, nor anything on a limb.
+    reaches[are_bands(pads) | skin.closed, 0] = -np.inf
+    least = (reaches - places).max(axis=0)
+    most = ((skin.length, body.size[1]) - reaches - places).min(axis=0)
+    shift = np.clip((placement.across_mm * MM, placement.along_mm * MM), least, most)
+    return moved(pads, places + shift, body, skin)
 
 
 def shifted_electrodes(
     scenario: Scenario, across_mm: float, along_mm: float, onto: Scenario | None = None
 ) -> dict[str, Any]:
-    """The values that slide all electrodes over the skin as one, as far as the body allows.
-
-    With `onto`, they go to the same place on that scenario's body, and keep their spacing. Only a
-    band that reaches around most of a limb stretches with it.
-    """
-    old_body = build_body(scenario)
-    body = old_body if onto is None else build_body(onto)
-    pads = place_pads(scenario, old_body)
-    along = np.clip(
-        along_mm * MM,
-        max(pad.reach[1] - pad.y for pad in pads.values()),
-        min(body.size[1] - pad.reach[1] - pad.y for pad in pads.values()),
-    )
-    values = {f"electrodes.{name}.y_mm": (pad.y + along) / MM for name, pad in pads.items()}
-    pads = {name: pad for name, pad in pads.items() if pad.electrode.band_mm is None}
-    if not pads:
-        return values
-    arcs = np.array([pad.arc for pad in pads.values()])
-    old, new = (each.skin(next(iter(pads.values())).y) for each in (old_body, body))
-    assert old is not None and new is not None
-    if not new.closed:
-        reach = np.array([pad.reach[0] for pad in pads.values()])
-        arcs += np.clip(across_mm * MM, max(reach - arcs), min(new.length - reach - arcs))
-        return values | {
-            f"electrodes.{k}.x_mm": arc / MM for k, arc in zip(pads, arcs, strict=True)
-        }
-    arcs = arcs[0] + (arcs - arcs[0] + old.length / 2) % old.length - old.length / 2
-    anchors = arcs if np.ptp(arcs) > old.length / 2 else np.full(len(arcs), arcs.mean())
-    shifts = anchors * (new.length / old.length - 1) + across_mm * MM
-    for (name, pad), shift in zip(pads.items(), shifts, strict=True):
-        skin = body.skin(pad.y)
-        assert skin is not None
-        x, z = skin.at(pad.arc + shift) - (skin.points.min(axis=0) + skin.points.max(axis=0)) / 2
-        values[f"electrodes.{name}.angle_deg"] = np.degrees(np.arctan2(x, -z))
-    return values
+    """The values that slide all electrodes over the skin as one, or onto another's body."""
+    drawn_on = build_body(scenario)
+    body = drawn_on if onto is None else build_body(onto)
+    pads = place_pads(scenario, drawn_on)
+    worn = worn_pads(list(pads.values()), drawn_on, body, Placement(across_mm, along_mm))
+    return {
+        f"electrodes.{name}.{key}": value
+        for name, pad in zip(pads, worn, strict=True)
+        for key in ("x_mm", "angle_deg", "y_mm")
+        if (value := getattr(pad.electrode, key)) is not None
+    }
 
 
 def contact_values(

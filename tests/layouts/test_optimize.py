@@ -50,6 +50,15 @@ def test_the_worst_case_is_that_of_a_sweep_of_the_winner(slab):
     assert found.layouts["pulse_mohm"][0] == pytest.approx(cross["dz_pp_mohm"].min(), rel=0.05)
 
 
+def test_bands_neither_pin_a_layout_nor_lie_over_its_pads(slab):
+    bands = {"group.drive.x_mm": None, "group.drive.band_mm": 3, "arteries.radial.x_mm": 22}
+    scenario = biozsim.sweep_scenario(slab.with_values(FOUR), bands)
+    found = optimize(scenario.with_values({"search": PLAIN | {"layouts": 30}}), engine="native")
+    assert found.check["agrees"].all()
+    apart = [found.layouts[f"electrodes.{k}.y_mm"] for k in NAMES]
+    assert all(abs(band - pad).min() >= 5.5 for band in apart[:2] for pad in apart[2:])
+
+
 def test_it_finds_the_best_pairs_of_an_array(slab):
     array = slab.with_values({"channels.distal": None, "electrodes.v3.x_mm": 17})
     found = optimize(array.with_values({"search": PLAIN | {"choose": "pairs"}}), engine="native")

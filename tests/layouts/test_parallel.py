@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 
 import psutil
@@ -48,12 +49,19 @@ def test_local_workers_stream_results_and_outlive_a_kill():
     assert set(psutil.Process().children()) <= before
 
 
-def test_a_task_that_kills_its_workers_is_reported():
+def test_only_the_task_that_kills_its_workers_is_lost(tmp_path, monkeypatch):
     import dask
 
+    def work(item):
+        tempfile.mkdtemp()
+        time.sleep(0.2)
+        return item or os.kill(os.getpid(), signal.SIGKILL)
+
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", None)
     with dask.config.set({"distributed.scheduler.allowed-failures": 0}), open_pool(2) as pool:
-        ((_, result),) = pool.map(lambda _: os.kill(os.getpid(), signal.SIGKILL), [0])
-    assert isinstance(result, Lost)
+        assert dict(pool.map(work, range(4))) == {0: Lost(), 1: 1, 2: 2, 3: 3}
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_script_needs_no_guard_and_its_workers_end_with_it(tmp_path):

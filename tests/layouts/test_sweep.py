@@ -10,7 +10,8 @@ import pandas as pd
 import psutil
 import pytest
 
-from biozsim.errors import InputError
+from biozsim.errors import BiozsimWarning, InputError
+from biozsim.studies.parallel import Lost
 from biozsim.studies.sweep import chunks
 from biozsim.studies.sweep import job as sweeping
 from biozsim.studies.sweep.job import sweep
@@ -19,6 +20,7 @@ from biozsim.studies.sweep.placing import sweep_scenario
 from biozsim.studies.sweep.points import make_points, parse_vary
 
 GRID = {"arteries.radial.depth_mm": [2, 3], "electrodes.v1.y_mm": "10:20:0.5"}
+THIRD = 'channels.whole=["v1", "v4"]'
 STORED = Path(__file__).parents[1] / "stored" / "sweep-journal-1.jsonl"
 
 
@@ -71,6 +73,18 @@ def test_groups_move_as_one(slab):
     assert places["v3"] == (12, 35, 0) and places["v4"] == (14, 44, 0)
 
 
+def test_a_group_keeps_its_shape_on_a_tapered_volume(slab, tmp_path):
+    x, y, z = np.meshgrid(*(np.arange(count) - 19.5 for count in (40, 30, 40)), indexing="ij")
+    np.save(tmp_path / "cone.npy", (np.hypot(x, z) < 14 - y / 4).astype("uint8"))
+    body = {"shape": "volume", "file": str(tmp_path / "cone.npy"), "labels": {"1": "muscle"}}
+    values = {"body": body | {"volume_voxel_mm": [1, 2, 1]}, "layers": [], "arteries": {}}
+    cone = slab.with_values(values | {f"electrodes.{k}.angle_deg": -30 for k in slab.electrodes})
+    for across_mm, angle_deg in ((0, -30), (4, -30 + np.degrees(4 / 15.3))):
+        moved = sweep_scenario(cone, {"group.all.across_mm": across_mm, "group.all.along_mm": 2})
+        angles = [each.angle_deg for each in moved.electrodes.values()]
+        assert angles == pytest.approx([angle_deg] * 6, abs=1)
+
+
 def test_the_command_keeps_impossible_points_and_text(cli, slab_file):
     tissues = "layers.0.tissue==1+1,<b>,fat_infiltrated"
     done = cli("sweep", slab_file, "--vary", tissues, "--vary", "electrodes.v1.y_mm=10:18:4")
@@ -97,6 +111,9 @@ def test_the_command_keeps_impossible_points_and_text(cli, slab_file):
         (["--vary", "group.all.across_mm=[]"], "no values"),
         (["--vary", "group.all.across_mm=1:5"], "--samples"),
         (["--vary", "group.all.across_mm=1:5:1e-9"], "limit"),
+        (["--vary", "group.all.scale=1:2000:1", "--vary", "pulse.amplitude_pct=0:9:.01"], "limit"),
+        (["--vary", "group.all.scale=1:2", "--samples", "1000001"], "--samples"),
+        (["--vary", "group.all.scale=1:2", "--samples", "700000", "--set", THIRD], "rows"),
         (["--vary", "group.all.across_mm=100,200"], "no point"),
         (["--vary", "group.all.scale=1", "--workers", "0"], "--workers"),
         ([], "--vary"),
@@ -163,8 +180,16 @@ def test_a_killed_sweep_resumes(slab, slab_file, tmp_path, monkeypatch):
     assert kept >= 2 and len(done) == 8 - kept and not journal.exists()
 
 
+def test_points_whose_workers_died_are_told_of(slab, monkeypatch):
+    work = chunks.work
+    monkeypatch.setattr(chunks, "work", lambda task: work(task) if task.chunk.number else Lost())
+    with pytest.warns(BiozsimWarning, match="1 points have no numbers"):
+        table = sweep(slab, {"drive.frequency_hz": [1e4, 2e4]})
+    assert table["z_ohm"].isna().tolist() == [True, True, False, False]
+
+
 def test_the_stored_journal_opens_and_a_newer_is_refused(tmp_path):
-    assert read_journal(STORED)[0][0]["rows"]["channel"] == ["proximal", "distal"]
+    assert read_journal(STORED)[0][0][0]["channel"].tolist() == ["proximal", "distal"]
     newer = Path(shutil.copy(STORED, tmp_path))
     newer.write_text(newer.read_text().replace('"format": 1', '"format": 2'))
     with pytest.raises(InputError, match="newer"):

@@ -3,14 +3,17 @@
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from biozsim.scenario.experiment import Scenario
+from biozsim.scenario.files import file_stamp, named_files
 
 _MOST_BYTES = 600_000_000
+# What a value counts for if it has no `nbytes`, or few.
 _LEAST_BYTES = 400_000
+# One task needs about so many at once, whatever their size.
+_LEAST_KEPT = 8
 
 _Value = TypeVar("_Value")
 _kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
@@ -26,7 +29,7 @@ def cached(key: Hashable, make: Callable[[], _Value]) -> _Value:
     value = make()
     with _lock:
         _kept[key] = value, max(getattr(value, "nbytes", 0), _LEAST_BYTES)
-        while len(_kept) > 8 and sum(size for _, size in _kept.values()) > _MOST_BYTES:
+        while len(_kept) > _LEAST_KEPT and sum(size for _, size in _kept.values()) > _MOST_BYTES:
             _kept.popitem(last=False)
     return value
 
@@ -39,21 +42,5 @@ def clear_cache() -> None:
 def tables_key(scenario: Scenario, include: Any = None, exclude: Any = None) -> str:
     """Text that differs when these tables do, or the files that they name."""
     tables = scenario.model_dump(mode="json", include=include, exclude=exclude)
-    stamps = [(str(path), *_stamp(path)) for path in named_files(scenario, tables)]
+    stamps = [(str(path), *file_stamp(path)) for path in named_files(scenario, tables).values()]
     return json.dumps([tables, stamps])
-
-
-def named_files(scenario: Scenario, tables: dict[str, Any]) -> Iterator[Path]:
-    for key, value in tables.items():
-        if isinstance(value, dict):
-            yield from named_files(scenario, value)
-        elif key == "file" and isinstance(value, str):
-            yield scenario.path(value)
-
-
-def _stamp(path: Path) -> tuple[int, ...]:
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return ()
-    return status.st_size, status.st_mtime_ns

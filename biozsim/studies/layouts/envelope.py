@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from biozsim.anatomy.bodies import Body
 from biozsim.anatomy.geometry import Anatomy
 from biozsim.anatomy.grading import Need, pad_needs
 from biozsim.anatomy.grid import AXES, Grid, X, Y, Z
@@ -13,10 +14,13 @@ from biozsim.errors import warn
 from biozsim.studies.layouts.layout import Layout, nearest_turn, outline_at, top_arc
 from biozsim.units import MM
 
+# Under the electrodes, along x, y and z. With more, one factorisation would no longer be cheap.
 _MOST_LINES = (250, 600, 250)
+# How finely the skin under a span is sampled, to find the box around it.
+_SECTIONS, _POINTS_ACROSS = 5, 129
 
 Span = tuple[float, float, float, float]
-"""The least arc and y, then the greatest."""
+"""The least distance over the skin from `top_arc` and the least y, then the greatest."""
 
 
 @dataclass(frozen=True)
@@ -33,16 +37,18 @@ class Envelope:
         spans = np.add(self.spans, (-across, -along, across, along))
         return replace(self, spans=tuple(map(tuple, spans.tolist())))
 
-    @property
-    def arcs(self) -> tuple[float, float]:
-        return min(span[0] for span in self.spans), max(span[2] for span in self.spans)
+    def arcs(self, body: Body) -> tuple[float, float]:
+        """The first and the last, on a body whose sections are all alike."""
+        top, spans = top_arc(outline_at(body, 0)), np.array(self.spans)
+        return top + spans[:, 0].min(), top + spans[:, 2].max()
 
     def needs(self, anatomy: Anatomy) -> list[Need]:
         boxes = []
         for first, near, last, far in self.spans:
             near, far = max(near, 0), min(far, anatomy.length)
-            skins = filter(None, map(anatomy.body.skin, np.linspace(near, far, 5)))
-            x, z = np.vstack([skin.at(np.linspace(first, last, 129)) for skin in skins]).T
+            skins = filter(None, map(anatomy.body.skin, np.linspace(near, far, _SECTIONS)))
+            across = np.linspace(first, last, _POINTS_ACROSS)
+            x, z = np.vstack([skin.at(top_arc(skin) + across) for skin in skins]).T
             boxes.append([(x.min(), x.max()), (near, far), (z.min(), z.max())])
         needs = []
         for axis, spans in zip(AXES, np.transpose(boxes, (1, 0, 2)), strict=True):
@@ -58,16 +64,20 @@ class Envelope:
         return needs
 
 
-def envelope_of(
-    anatomy: Anatomy, layouts: Sequence[Layout], middle_arc: float | None = None
-) -> Envelope:
-    """Arcs count within half a turn of `middle_arc`, or else of the body's top."""
-    skin = outline_at(anatomy.body, layouts[0].places[0, 1])
-    middle_arc = top_arc(skin) if middle_arc is None else middle_arc
+def from_top(layout: Layout, body: Body, middle: float = 0) -> Array:
+    """Its places, with each arc counted from its section's top, within half a turn of `middle`."""
+    places = layout.places.copy()
+    for rows, y in [(slice(None), 0)] if body.uniform else enumerate(places[:, 1]):
+        skin = outline_at(body, y)
+        places[rows, 0] = nearest_turn(places[rows, 0] - top_arc(skin), middle, skin)
+    return places
+
+
+def envelope_of(anatomy: Anatomy, layouts: Sequence[Layout], middle: float = 0) -> Envelope:
+    """`middle` is as in `from_top`."""
     spans, closest, narrowest = [], [], []
     for layout in layouts:
-        own = layout.places.copy()
-        own[:, 0] = nearest_turn(own[:, 0], middle_arc, skin)
+        own = from_top(layout, anatomy.body, middle)
         spans.append(np.hstack([own - layout.reaches, own + layout.reaches]))
         apart = np.linalg.norm(own[:, None] - own, axis=2)
         closest.append(apart[apart > 1e-9].min(initial=np.inf))

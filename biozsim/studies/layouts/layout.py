@@ -1,12 +1,17 @@
-"""Electrodes on the unrolled skin, moved without checking the whole scenario again."""
+"""Electrodes on the unrolled skin, moved without checking the whole scenario again.
 
-from collections.abc import Mapping, Sequence
+Electrodes move together on the outline of one section. Where the body's sections differ, each goes
+onto that outline, and back to its own, by its angle about the section's middle.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from biozsim.anatomy.bodies import Body
+from biozsim.anatomy.geometry import locate
 from biozsim.anatomy.outline import Outline
 from biozsim.anatomy.pads import Pad, place_pads
 from biozsim.arrays import Array
@@ -14,7 +19,9 @@ from biozsim.errors import InputError
 from biozsim.scenario.experiment import Scenario
 from biozsim.units import MM
 
+# Of a place in mm or degrees: enough to be exact, and few enough to shed rounding noise.
 _DIGITS = 9
+_CLEARANCE_M = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +42,7 @@ class Layout:
 
     @cached_property
     def reaches(self) -> Array:
+        """Each `Pad.reach`, at a fraction of the cost."""
         pads = self.pads.values()
         turns = np.radians([x.electrode.rotation_deg if x.electrode.size_mm else 0 for x in pads])
         halves = np.array([pad.size for pad in pads]) / 2
@@ -42,12 +50,25 @@ class Layout:
 
 
 def outline_at(body: Body, y: float) -> Outline:
+    """The skin of the section at y, or at the nearest end of the body."""
+    return _outline(body, 0.0 if body.uniform else min(max(float(y), 0), body.size[1]))
+
+
+def _find_outline(body: Body, y: float) -> Outline:
     skin = body.skin(y)
     if skin is None:
         raise InputError(f"electrodes: the body is empty at y = {y / MM:g} mm")
     return skin
 
 
+_outline: Callable[[Body, float], Outline] = lru_cache(16)(_find_outline)
+
+
+def outline_under(pads: Sequence[Pad], body: Body) -> Outline:
+    return outline_at(body, sum(pad.y for pad in pads) / len(pads))
+
+
+@lru_cache(64)
 def top_arc(skin: Outline) -> float:
     """Where places across the limb are counted from: a limb's top, or a slab's side."""
     return (skin.arc_at_angle(0) or 0.0) if skin.closed else 0.0
@@ -60,13 +81,20 @@ def nearest_turn(arcs: Array, to: float | Array, skin: Outline) -> Array:
     )
 
 
-def rigid_places(pads: Sequence[Pad], skin: Outline) -> Array:
-    """The pads' places with no jump between neighbours. A band's arc is that of the others."""
-    places = np.array([(pad.arc, pad.y) for pad in pads])
-    free = np.array([pad.electrode.band_mm is None for pad in pads])
-    if free.any():
-        places[:, 0] = nearest_turn(places[:, 0], places[free.argmax(), 0], skin)
-        places[~free, 0] = places[free, 0].mean()
+def are_bands(pads: Sequence[Pad]) -> Array:
+    return np.array([pad.electrode.band_mm is not None for pad in pads])
+
+
+def unrolled(pads: Sequence[Pad], body: Body, skin: Outline) -> Array:
+    """The pads' places on one of the body's outlines, with no jump between neighbours. A band's
+    arc is the mean of the others'."""
+    places, bands = np.array([(pad.arc, pad.y) for pad in pads]), are_bands(pads)
+    if not body.uniform:
+        angles = (_angles_rad(outline_at(body, pad.y), np.array(pad.arc)) for pad in pads)
+        places[:, 0] = [skin.arc_at_angle(float(angle)) for angle in angles]
+    if not bands.all():
+        places[:, 0] = nearest_turn(places[:, 0], places[bands.argmin(), 0], skin)
+        places[bands, 0] = places[~bands, 0].mean()
     return places
 
 
@@ -77,25 +105,34 @@ def turned(places: Array, turn_deg: float) -> Array:
     return middle + (places - middle) @ [[cosine, sine], [-sine, cosine]]
 
 
-def moved(pads: Sequence[Pad], places: Array, body: Body, turn_deg: float = 0) -> list[Pad]:
-    """The pads at other places, and each turned. A band moves only along the limb."""
-    skin = outline_at(body, min(max(float(places[:, 1].mean()), 0), body.size[1]))
-    across = places[:, 0] / MM
-    if skin.closed:
-        x, z = (np.interp(places[:, 0] % skin.length, skin.arcs, each) for each in _centred(skin))
-        across = np.degrees(np.arctan2(x, -z))
+def moved(
+    pads: Sequence[Pad], places: Array, body: Body, skin: Outline, turn_deg: float = 0
+) -> list[Pad]:
+    """The pads at these places on one of the body's outlines, and each turned. A band moves only
+    along the limb."""
+    key, other = ("angle_deg", "x_mm") if skin.closed else ("x_mm", "angle_deg")
+    across = np.degrees(_angles_rad(skin, places[:, 0])) if skin.closed else places[:, 0] / MM
     result = []
     for pad, (arc, y), value in zip(pads, places.tolist(), across.tolist(), strict=True):
         update: dict[str, float | None] = {"y_mm": round(y / MM, _DIGITS)}
+        size = pad.size
         if pad.electrode.band_mm is None:
-            key, other = ("angle_deg", "x_mm") if skin.closed else ("x_mm", "angle_deg")
             update |= {key: round(value, _DIGITS), other: None}
         else:
-            arc = pad.arc
+            arc, size = pad.arc, np.array([outline_at(body, y).length, size[1]])
         if turn_deg and pad.electrode.size_mm:
             update["rotation_deg"] = (pad.electrode.rotation_deg + turn_deg + 180) % 360 - 180
-        result.append(Pad(pad.electrode.model_copy(update=update), arc, y, pad.size, pad.contact))
+        electrode = pad.electrode.model_copy(update=update)
+        if not body.uniform:
+            arc = locate(body, y, electrode.x_mm, electrode.angle_deg, "electrodes")
+        result.append(Pad(electrode, arc, y, size, pad.contact))
     return result
+
+
+def _angles_rad(skin: Outline, arcs: Array) -> Array:
+    """The inverse of `Outline.arc_at_angle`."""
+    x, z = (np.interp(arcs % skin.length, skin.arcs, each) for each in _centred(skin))
+    return np.arctan2(x, -z)
 
 
 @lru_cache(64)
@@ -110,7 +147,7 @@ def checked(layout: Layout, body: Body) -> Layout:
         skin, places, reaches = outline_at(body, 0), layout.places, layout.reaches
         apart = places[:, None] - places
         apart[..., 0] = nearest_turn(apart[..., 0], 0, skin)
-        near = (abs(apart) < reaches[:, None] + reaches + 1e-8).all(axis=2)
+        near = (abs(apart) < reaches[:, None] + reaches + _CLEARANCE_M).all(axis=2)
         on_body = (places >= reaches) & (places + reaches <= (skin.length, body.size[1]))
         if skin.closed:
             on_body[:, 0] = 2 * reaches[:, 0] <= skin.length

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 
@@ -15,15 +16,15 @@ from biozsim.studies.layouts.readings import read_drive
 from biozsim.studies.layouts.typical_beat import STATIONS
 from biozsim.units import MOHM, MS, PERCENT
 
-_BATCH = 128
+# The beats of so many channels are held at once.
+_BATCH_CHANNELS = 256
 
 
 def measure_layouts(prepared: PreparedBody, layouts: Sequence[Layout]) -> dict[str, Array]:
     """The columns of `sweep.csv`, each (layouts, channels). The layouts have the body's drives
     and channels, though these may be on other electrodes."""
-    batches = [
-        _measure(prepared, layouts[at : at + _BATCH]) for at in range(0, len(layouts), _BATCH)
-    ]
+    size = max(_BATCH_CHANNELS // len(prepared.scenario.channels), 1)
+    batches = [_measure(prepared, layouts[at : at + size]) for at in range(0, len(layouts), size)]
     return {name: np.vstack([batch[name] for batch in batches]) for name in batches[0]}
 
 
@@ -82,22 +83,17 @@ def _readings(
         columns = [k for k, name in enumerate(names) if scenario.drive_of(name) is drive]
         if not columns:
             continue
-        channels, readings, contacts, pads = [names[k] for k in columns], [], [], None
-        for layout in layouts:
-            # Other wirings of the same electrodes need no new solution.
-            if layout.pads is not pads:
-                pads = layout.pads
-                respond = cache(lambda hz, pads=pads: solver(hz).respond(list(pads.values())))
-                series = dict(
-                    zip(
-                        pads,
-                        contact_ohm(list(pads.values()), drive.frequency_hz).tolist(),
-                        strict=True,
-                    )
-                )
-            readings.append(read_drive(layout, key, channels, instrument, respond))
-            pairs = all_drives(layout.wired)[key], *(layout.wired.channels[k] for k in channels)
-            contacts.append([[series[name] for name in pair.electrodes] for pair in pairs])
+        channels, readings, contacts = [names[k] for k in columns], [], []
+        # Other wirings of the same electrodes need no new solution.
+        for _, (*wirings,) in groupby(layouts, lambda layout: id(layout.pads)):
+            pads = list(wirings[0].pads.values())
+            respond = cache(lambda hz, pads=pads: solver(hz).respond(pads))
+            ohms = contact_ohm(pads, drive.frequency_hz).tolist()
+            series = dict(zip(wirings[0].pads, ohms, strict=True))
+            for layout in wirings:
+                readings.append(read_drive(layout, key, channels, instrument, respond))
+                pairs = all_drives(layout.wired)[key], *(layout.wired.channels[k] for k in channels)
+                contacts.append([[series[name] for name in pair.electrodes] for pair in pairs])
         impedance[:, columns] = [each.impedance_ohm for each in readings]
         sensitivity[:, columns] = np.array([x.sensitivity for x in readings]) @ prepared.to_stations
         source_v[:, columns] = [[each.source_v] for each in readings]

@@ -1,4 +1,4 @@
-"""One body with one pulse, factorised once, on which layouts are tried."""
+"""One body with one pulse, factorised once for all the layouts within an envelope."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from biozsim.anatomy.patches import build_patches
 from biozsim.anatomy.resolution import coarse_places
 from biozsim.arrays import Array
 from biozsim.errors import warn
+from biozsim.instrument.presets import front_end
 from biozsim.scenario.experiment import Scenario
 from biozsim.solver.any_body import build_any_body
 from biozsim.solver.sensitivity import LayoutSolver, MidPulse
@@ -21,6 +22,7 @@ from biozsim.studies.layouts.layout import Layout
 from biozsim.studies.layouts.typical_beat import STATIONS, TypicalBeat, typical_beat
 
 ANATOMY_TABLES = ("body", "layers", "tissues", "regions", "arteries")
+# An artery's keys that change its pulse, and leave the grid as it is.
 TIMING_KEYS = {"pwv_m_per_s", "transit_ms", "delay_ms", "reference_mmhg", "distensibility_per_mmhg"}
 PULSE_TABLES = ("pulse", "recording", "person", "protocol")
 
@@ -33,10 +35,10 @@ class PreparedBody:
     beat: TypicalBeat
     to_stations: Array
     """Shares what lies on each y line between the beat's stations, (y lines, stations)."""
-    key: str
+    anatomy_key: str
 
     def solver(self, frequency_hz: float) -> LayoutSolver:
-        key = self.key, self.envelope, frequency_hz, *self.beat.levels.items()
+        key = self.anatomy_key, self.envelope, frequency_hz, *self.beat.levels.items()
         return cached(key, lambda: self._factorise(frequency_hz))
 
     def warn_if_coarse(self, layout: Layout) -> None:
@@ -49,11 +51,11 @@ class PreparedBody:
 
     def _factorise(self, frequency_hz: float) -> LayoutSolver:
         tissues, envelope, anatomy = self.tissues, self.envelope, self.tissues.anatomy
-        swollen = MidPulse(anatomy, tissues.grid, tissues.bundles, tissues.live, self.beat.levels)
+        mid_pulse = MidPulse(anatomy, tissues.grid, tissues.bundles, tissues.live, self.beat.levels)
         if not anatomy.uniform:
-            return build_any_body(swollen, frequency_hz, self.scenario.body.refinement)
+            return build_any_body(mid_pulse, frequency_hz, self.scenario.body.refinement)
         steps = widest_steps(envelope.needs(anatomy), tissues.grid)
-        return build_skin(swollen, frequency_hz, envelope.arcs, steps)
+        return build_skin(mid_pulse, frequency_hz, envelope.arcs(anatomy.body), steps)
 
 
 def anatomy_of(scenario: Scenario) -> Anatomy:
@@ -65,12 +67,9 @@ def anatomy_of(scenario: Scenario) -> Anatomy:
 def beat_of(scenario: Scenario) -> TypicalBeat:
     length_m = anatomy_of(scenario).length
     key = tables_key(scenario, {*PULSE_TABLES, "arteries", "regions"})
-    instrument = scenario.instrument
-    filtered = instrument and (
-        instrument.preset,
-        instrument.model_dump_json(include={"lowpass_hz"}, exclude_unset=True),
-    )
-    return cached((key, length_m, filtered), lambda: typical_beat(scenario, length_m))
+    instrument = front_end(scenario)
+    lowpass_hz = instrument and instrument.lowpass_hz
+    return cached((key, length_m, lowpass_hz), lambda: typical_beat(scenario, length_m))
 
 
 def prepare_body(scenario: Scenario, envelope: Envelope) -> PreparedBody:

@@ -19,8 +19,12 @@ from biozsim.units import MS
 
 STATIONS = 49
 _SAMPLES = 400
+"""In one period."""
+# Where beats differ, the typical one is sought at this rate, in no more than this time.
 _SEARCH_RATE_HZ, _LONGEST_SEARCH_S = 125, 1200
+_MOST_SAMPLES_OF_MEAN = 2000
 _MOST_LINEAR_SWING = 0.3
+_LEVEL_DIGITS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,7 @@ def typical_beat(scenario: Scenario, length_m: float) -> TypicalBeat:
     )
     rate_hz = _SAMPLES / period_s
     taps = filter_taps(front_end(scenario), rate_hz)
+    # Both filters need some signal before and after the period.
     margin = len(taps) // 2 + round(2 * rate_hz / LOWPASS_HZ) + 3
     time_s = centre_s + (np.arange(-margin, _SAMPLES + margin) - _SAMPLES // 2) / rate_hz
     within = slice(margin, -margin)
@@ -109,15 +114,7 @@ def typical_beat(scenario: Scenario, length_m: float) -> TypicalBeat:
     zero_s = arrivals_s[0] - (first.delay_ms * MS if first else 0)
     if is_sine:
         zero_s = 0
-    low, high = (ends(true[:, STATIONS // 2, within], axis=1) for ends in (np.min, np.max))
-    for name, swing in zip(changes, high - low, strict=True):
-        if swing > _MOST_LINEAR_SWING:
-            warn(
-                f"{name} swings by over {100 * _MOST_LINEAR_SWING:.0f} %, and a sweep takes the "
-                "pulse as linear in that. Check some layouts with `biozsim run`."
-            )
-    # Rounded, so that a pulse that differs only in its timing meets the same factorisation.
-    levels = np.round((low + high) / 2, 4) + 0.0
+    levels = _levels(list(changes), true[:, STATIONS // 2, within])
     means = np.array([change(places, whole_s).mean(axis=0) for change in changes.values()])
     waves = seen[..., within] - seen[..., within].mean(axis=2, keepdims=True)
     return TypicalBeat(
@@ -130,6 +127,20 @@ def typical_beat(scenario: Scenario, length_m: float) -> TypicalBeat:
         arrivals_s.reshape(-1, STATIONS) - zero_s,
         period_s if is_sine else None,
     )
+
+
+def _levels(names: list[str], waves: Array) -> Array:
+    """The middle of each part's swing, from (parts, samples)."""
+    low, high = waves.min(axis=1), waves.max(axis=1)
+    for name, swing in zip(names, high - low, strict=True):
+        if swing > _MOST_LINEAR_SWING:
+            warn(
+                f"{name} swings by over {100 * _MOST_LINEAR_SWING:.0f} %, and a sweep takes the "
+                "pulse as linear in that. Check some layouts with `biozsim run`."
+            )
+    # Rounded, and with no negative zero, so that a pulse that differs only in its timing meets
+    # the same factorisation.
+    return np.round((low + high) / 2, _LEVEL_DIGITS) + 0.0
 
 
 def _pulsing(scenario: Scenario, length_m: float) -> dict[str, Change]:
@@ -164,7 +175,7 @@ def _find_beat(scenario: Scenario, change: Change, y_m: float) -> tuple[float, f
         )
     unusual = abs(pulse.amplitude / pulse.median_amplitude - 1) + ~pulse.good
     chosen = float(pulse.time_s[np.nanargmin(unusual)])
-    return chosen, 60 / pulse.heart_rate_bpm, time_s[:: len(time_s) // 2000 + 1]
+    return chosen, 60 / pulse.heart_rate_bpm, time_s[:: len(time_s) // _MOST_SAMPLES_OF_MEAN + 1]
 
 
 def _steepest(slopes: Array, time_s: Array) -> tuple[Array, Array]:

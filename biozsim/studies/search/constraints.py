@@ -1,4 +1,4 @@
-"""A designer's `[search]` made whole: its electrodes, current, area and objectives, all checked."""
+"""The constraints of `[search]`, checked and with their defaults filled in."""
 
 import math
 from typing import Any
@@ -12,10 +12,11 @@ from biozsim.instrument.limits import current_limit_ma
 from biozsim.instrument.presets import all_drives, front_end
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.front_end import checked_circuit
-from biozsim.studies.layouts.layout import Layout, nearest_turn, outline_at, rigid_places, top_arc
+from biozsim.studies.layouts.layout import Layout, nearest_turn, outline_under, top_arc, unrolled
 from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.units import MM
 
+# By default the area reaches so far beyond the scenario's electrodes, to either side.
 _MARGIN_M = 10 * MM
 
 
@@ -34,28 +35,34 @@ def with_search_defaults(scenario: Scenario) -> Scenario:
             f"search.artery: there is none {search.artery!r}. {suggest(search.artery, arteries)}"
         )
     checked_circuit(scenario, "native")
-    count = search.electrodes
+    values: dict[str, Any] = {
+        "search.against": _checked_against(scenario),
+        "search.artery": search.artery or next(iter(arteries)),
+    }
+    if search.objective == "snr" and not (scenario.instrument or scenario.artefacts.noise_mohm):
+        warn("search.objective: with no [instrument], the only noise is thermal")
+    if search.choose == "places":
+        across, along = _area(scenario).round(6).tolist()
+        values |= {"search.across_mm": across, "search.along_mm": along}
+    return scenario.with_values(values | _currents(scenario))
+
+
+def _checked_against(scenario: Scenario) -> str:
+    """The other side of the trade-off. An objective that cannot be scored is refused."""
+    search, count = scenario.search, scenario.search.electrodes
     channels = len(scenario.channels) if count is None else len(_wiring(count)["channels"])
+    # In the order in which they serve as the default.
     lacks = {
         "ptt_error": channels < 2 and "two channels, and so five electrodes",
         "pulse": False,
-        "selectivity": len(arteries) < 2 and "two arteries",
+        "selectivity": len(scenario.arteries) < 2 and "two arteries",
         "snr": False,
     }
     for key, objective in (("objective", search.objective), ("against", search.against)):
         if objective and lacks[objective]:
             raise InputError(f"search.{key}: {objective} needs at least {lacks[objective]}")
-    if search.objective == "snr" and not (scenario.instrument or scenario.artefacts.noise_mohm):
-        warn("search.objective: with no [instrument], the only noise is thermal")
     usable = (name for name, lack in lacks.items() if not lack and name != search.objective)
-    values: dict[str, Any] = {
-        "search.against": search.against or next(usable),
-        "search.artery": search.artery or next(iter(arteries)),
-    }
-    if search.choose == "places":
-        across, along = _area(scenario).round(6).tolist()
-        values |= {"search.across_mm": across, "search.along_mm": along}
-    return scenario.with_values(values | _currents(scenario))
+    return search.against or next(usable)
 
 
 def with_search_electrodes(scenario: Scenario) -> Scenario:
@@ -113,8 +120,9 @@ def rounded_down(value: float) -> float:
 def _area(scenario: Scenario) -> Array:
     """[across, along] in mm, each a span. Across is counted from `top_arc`."""
     search, own, body = scenario.search, own_layout(scenario), anatomy_of(scenario).body
-    skin = outline_at(body, float(own.places[:, 1].mean()))
-    places = rigid_places(list(own.pads.values()), skin) - [top_arc(skin), 0]
+    pads = list(own.pads.values())
+    skin = outline_under(pads, body)
+    places = unrolled(pads, body, skin) - [top_arc(skin), 0]
     places[:, 0] += nearest_turn(places[0, 0], 0, skin) - places[0, 0]
     area = np.column_stack([(places - own.reaches).min(axis=0), (places + own.reaches).max(axis=0)])
     area[0] += -_MARGIN_M, _MARGIN_M

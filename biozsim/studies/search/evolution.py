@@ -1,4 +1,4 @@
-"""A search over whole numbers: the best of each family breed, and the very best is polished."""
+"""An evolutionary search over whole numbers, with a local search around its best candidate."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -11,10 +11,14 @@ from biozsim.studies.search.space import Genes, Space
 Judge = Callable[[Sequence[Genes]], Array]
 """Gives each candidate's two objectives, (candidates, 2), where more is better."""
 
-_MOST_DEAD_ENDS, _DEAD_ENDS_EACH, _MOST_MISSES = 30_000, 400, 100
-_GENERATIONS = 40
-_MOST_PARENTS = 24
-_TRADE_OFF_SHARE, _NEWCOMER_SHARE = 0.2, 0.02
+# Where listing all candidates, or drawing them at random, gives up.
+_MOST_DEAD_ENDS, _DEAD_ENDS_EACH = 30_000, 400
+_MOST_MISSES, _MOST_MISSES_AT_FIRST = 100, 500
+_GENERATIONS, _LEAST_GENERATION = 40, 12
+_MOST_LEADERS, _ELITE = 24, 4
+_TRIES_PER_CHILD = 40
+# Where a child comes from, in cumulative shares. The rest are the elite's.
+_FROM_CHANCE, _FROM_TRADE_OFFS, _FROM_LEADERS = 0.02, 0.2, 0.85
 
 
 def all_if_few(space: Space, most: int, seen: int) -> list[Genes] | None:
@@ -35,7 +39,7 @@ def random_candidates(space: Space, count: int, random: np.random.Generator) -> 
     """Fewer, or none, where the constraints leave little room."""
     found: dict[Genes, None] = {}
     misses = 0
-    while len(found) < count and misses < (_MOST_MISSES if found else 5 * _MOST_MISSES):
+    while len(found) < count and misses < (_MOST_MISSES if found else _MOST_MISSES_AT_FIRST):
         genes = space.random(random)
         misses += 1
         if genes is not None and genes not in found:
@@ -49,19 +53,19 @@ def evolve(
     """Put up to `budget` candidates before the judge, in search of the best first objective."""
     tried, scores = list(starts[:budget]), judge(starts[:budget])
     families = [space.family(genes) for genes in tried]
-    size = max(budget // _GENERATIONS, 12)
+    size = max(budget // _GENERATIONS, _LEAST_GENERATION)
     while len(tried) < budget:
         order, left = np.argsort(-scores[:, 0], kind="stable"), budget - len(tried)
         # The search narrows as its budget runs out.
-        leaders = _leaders(order, families, 1 + int(_MOST_PARENTS * (left / budget) ** 2))
-        parents = [[tried[k] for k in each] for each in (leaders, order[:4], front(scores))]
+        leaders = _leaders(order, families, 1 + int(_MOST_LEADERS * (left / budget) ** 2))
+        parents = [[tried[k] for k in each] for each in (leaders, order[:_ELITE], front(scores))]
         known, count = set(tried), min(size, left)
         near = [space.allowed(genes) for genes in space.neighbours(tried[order[0]])]
         shuffled = (near[k] for k in random.permutation(len(near)))
+        # The best one's neighbours get a third of each generation, and all of the last few.
         batch = _fresh(shuffled, known, count if left < budget / 5 else count // 3)
-        batch += _fresh(
-            islice(_children(space, parents, random), 40 * count), known, count - len(batch)
-        )
+        children = islice(_children(space, parents, random), _TRIES_PER_CHILD * count)
+        batch += _fresh(children, known, count - len(batch))
         if not batch:
             break
         tried, scores = tried + batch, np.vstack([scores, judge(batch)])
@@ -85,6 +89,7 @@ def front(scores: Array) -> Array:
 
 
 def _leaders(order: Array, families: Sequence[Genes], count: int) -> list[int]:
+    """The best candidate of each of the best families."""
     leaders: dict[Genes, int] = {}
     for candidate in order.tolist():
         leaders.setdefault(families[candidate], candidate)
@@ -94,13 +99,15 @@ def _leaders(order: Array, families: Sequence[Genes], count: int) -> list[int]:
 def _children(
     space: Space, parents: Sequence[Sequence[Genes]], random: np.random.Generator
 ) -> Iterator[Genes | None]:
-    leaders, best, trade_offs = parents
+    leaders, elite, trade_offs = parents
     while True:
         chance = random.random()
-        if chance < _NEWCOMER_SHARE:
+        if chance < _FROM_CHANCE:
             yield space.random(random)
             continue
-        pool = trade_offs if chance < _TRADE_OFF_SHARE else leaders if chance < 0.85 else best
+        pool = leaders if chance < _FROM_LEADERS else elite
+        if chance < _FROM_TRADE_OFFS:
+            pool = trade_offs
         yield space.allowed(space.changed(pool[int(random.integers(len(pool)))], random))
 
 

@@ -1,6 +1,6 @@
 """Search for the electrode layout that a scenario's `[search]` asks for."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,11 +28,22 @@ from biozsim.studies.search.evolution import (
 from biozsim.studies.search.results import candidate_scenario, checked_by_run, gains, ranked_table
 from biozsim.studies.search.scoring import Scorer
 from biozsim.studies.search.space import Genes, Space
-from biozsim.studies.search.trials import Trial, measure_worn, placements, space_of, wrist_of
+from biozsim.studies.search.trials import (
+    WELL_PLACED,
+    Trial,
+    measure_worn,
+    placements,
+    space_of,
+    wrist_of,
+)
 
 FILES = ("layouts.csv", "tradeoff.csv", "gains.csv", "best.toml", "summary.json", "report.html")
 # The rest of the budget goes on the scenario's own body, where a trial costs one wrist.
 _POPULATION_SHARE = 0.12
+_LEAST_ON_POPULATION = 10
+# Of the budget, for the random layouts that a search starts from.
+_START_SHARE = 0.2
+# A worker takes about as long to start as these take to compute.
 _TRIALS_PER_WORKER = 3000
 
 
@@ -73,65 +84,59 @@ def optimize(
         check_output(out, FILES)
     try:
         with noted_warnings() as notes:
-            return _optimize(scenario, out, engine, (workers, scheduler), notes)
+            problem = with_search_defaults(scenario)
+            random = np.random.default_rng(scenario.recording.seed)
+            starts, exhaustive = _starts(space_of(problem), problem.search.layouts, random)
+            problem = _with_least_pulse(problem)
+            # A faulty [population] is refused now, and not after the search.
+            wrist_of(problem, 0 if problem.search.wrists or problem.search.test_wrists else None)
+            budget = len(starts) if exhaustive else problem.search.layouts
+            with open_pool(workers, scheduler, _useful_workers(problem, budget)) as pool:
+                scorer, tried = _search(problem, pool, starts, exhaustive, random)
+                ranked, scores = scorer.ranking()
+                own, compared = _against_own_layout(scorer, ranked[0], scores[0])
+                pool.run_on_cluster(clear_cache)
+            table = ranked_table(problem, ranked, scores)
+            if table["pulse_mohm"].iloc[0] < (problem.search.least_pulse_mohm or 0):
+                warn(
+                    "search.least_pulse_mohm: no layout has that much, so the winner is the nearest"
+                )
+            on_front = front(scorer.merits(scores))
+            trade_offs = [candidate_scenario(problem, ranked[k], scores[k]) for k in on_front]
+            best = trade_offs[0].model_copy(update={"search": scenario.search})
+            found = LayoutSearch(
+                best=best,
+                layouts=table,
+                tradeoff=table.iloc[on_front].reset_index(drop=True),
+                gains=compared,
+                check=checked_by_run(problem, ranked[0], best, engine),
+                tried=tried,
+                exhaustive=exhaustive,
+            )
     finally:
         clear_cache()
-
-
-def _optimize(
-    given: Scenario,
-    out: str | Path | None,
-    engine: str,
-    where: tuple[int | None, str | None],
-    notes: list[str],
-) -> LayoutSearch:
-    scenario = with_search_defaults(given)
-    search, space = scenario.search, space_of(scenario)
-    random = np.random.default_rng(scenario.recording.seed)
-    starts, exhaustive = _starts(space, search.layouts, random)
-    scenario = _with_least_pulse(scenario)
-    wrist_of(scenario, 0 if search.wrists or search.test_wrists else None)
-    count = len(starts) if exhaustive else search.layouts
-    trials = count * len(placements(scenario)) * (1 + search.wrists // 8)
-    worth = trials // _TRIALS_PER_WORKER
-    if not anatomy_of(scenario).uniform:
-        worth = trials
-        warn(
-            f"search.layouts: the anatomy changes along y, so each of about {trials:,} trials "
-            "can cost as much as a native run"
-        )
-    with open_pool(*where, worth) as pool:
-        scorer, tried = _search(scenario, pool, starts, 0 if exhaustive else search.layouts, random)
-        ranked, scores = _ranked(scorer)
-        own = scorer.score(
-            Scorer(scenario, pool, scorer.wrists).figures(None, placements(scenario))
-        )[0]
-        unseen = range(search.wrists, search.wrists + search.test_wrists) or [None]
-        with _counting("Testing the winner", 2 * len(unseen)) as advance:
-            compared = gains(Scorer(scenario, pool, unseen, advance), ranked[0], scores[0], own)
-    best, table = (
-        candidate_scenario(scenario, ranked[0], scores[0]),
-        ranked_table(scenario, ranked, scores),
-    )
-    best = best.model_copy(update={"search": given.search})
-    if table["pulse_mohm"].iloc[0] < (scenario.search.least_pulse_mohm or 0):
-        warn("search.least_pulse_mohm: no layout has that much, so the winner is the nearest")
-    trade_offs = table.iloc[front(scorer.merits(scores))].reset_index(drop=True)
-    check = checked_by_run(scenario, ranked[0], best, engine)
-    found = LayoutSearch(best, table, trade_offs, compared, check, tried, exhaustive)
     if out is not None:
         from biozsim.studies.search.report import write_search
 
-        others = [
-            candidate_scenario(scenario, ranked[k], scores[k]) for k in trade_offs["rank"] - 1
-        ]
-        write_search(out, scenario, found, own, others, notes)
+        write_search(out, problem, found, own, trade_offs, notes)
     return found
+
+
+def _useful_workers(scenario: Scenario, layouts: int) -> int:
+    wrists = 1 + int(_POPULATION_SHARE * scenario.search.wrists + 0.5)
+    trials = layouts * len(placements(scenario)) * wrists
+    if anatomy_of(scenario).uniform:
+        return trials // _TRIALS_PER_WORKER
+    warn(
+        f"search.layouts: the anatomy changes along y, so each of about {trials:,} trials can "
+        "cost as much as a native run"
+    )
+    return trials
 
 
 def _with_least_pulse(scenario: Scenario) -> Scenario:
     search = scenario.search
-    own = measure_worn(Trial(scenario, None, None, placements(scenario)[:1]))["dz_pp_mohm"].min()
+    own = measure_worn(Trial(scenario, None, None, [WELL_PLACED]))["dz_pp_mohm"].min()
     if not own > 0:
         raise InputError("pulse: the arteries do not pulse, so there is nothing to search for")
     if search.least_pulse_mohm is not None or search.objective in ("pulse", "snr"):
@@ -149,34 +154,42 @@ def _starts(space: Space, budget: int, random: np.random.Generator) -> tuple[lis
             f"search: {certainly} the constraints. Widen across_mm or along_mm, or lower "
             "electrodes, their sizes, gap_mm, channel_spacing_mm or step_mm."
         )
-    return every or starts[: budget // 5], bool(every)
+    return every or starts[: int(_START_SHARE * budget)], bool(every)
 
 
 def _search(
-    scenario: Scenario, pool: Pool, starts: list[Genes], budget: int, random: np.random.Generator
+    scenario: Scenario,
+    pool: Pool,
+    starts: list[Genes],
+    exhaustive: bool,
+    random: np.random.Generator,
 ) -> tuple[Scorer, int]:
-    """The scorer of all wrists, and how many layouts were tried. No budget: only the starts."""
-    space, wrists = space_of(scenario), range(scenario.search.wrists) or [None]
-    final = max(int(_POPULATION_SHARE * budget), 10) if scenario.search.wrists else budget
-    first = budget - final // 2 if scenario.search.wrists else 0
-    total = first + final * len(wrists) if budget else len(starts) * len(wrists)
-    with _counting("Trying layouts", total) as advance:
+    """The scorer of all wrists, and how many layouts were tried."""
+    space, budget = space_of(scenario), scenario.search.layouts
+    wrists = range(scenario.search.wrists) or [None]
+    on_own_body, on_wrists = 0, len(starts) if exhaustive else budget
+    if scenario.search.wrists and not exhaustive:
+        # Half of those tried on the population are the best from the scenario's own body.
+        on_wrists = max(int(_POPULATION_SHARE * budget), _LEAST_ON_POPULATION)
+        on_own_body = budget - on_wrists // 2
+    with _counting("Trying layouts", on_own_body + on_wrists * len(wrists)) as advance:
         scorer, typical = (Scorer(scenario, pool, each, advance) for each in (wrists, [None]))
-        if not budget:
-            scorer.judge(starts)
-            return scorer, len(starts)
-        if first:
-            evolve(space, typical.judge, starts, first, random)
-            ranked, scores = _ranked(typical)
-            starts = promising(space, ranked, typical.merits(scores), final - final // 2)
-        evolve(space, scorer.judge, starts, final, random)
+        if on_own_body:
+            evolve(space, typical.judge, starts, on_own_body, random)
+            ranked, scores = typical.ranking()
+            starts = promising(space, ranked, typical.merits(scores), on_wrists - on_wrists // 2)
+        evolve(space, scorer.judge, starts, on_wrists, random)
     return scorer, len(scorer.scores | typical.scores)
 
 
-def _ranked(scorer: Scorer) -> tuple[Sequence[Genes], Array]:
-    candidates, scores = list(scorer.scores), np.array(list(scorer.scores.values()))
-    order = np.lexsort(-scorer.merits(scores).T[::-1])
-    return [candidates[k] for k in order], scores[order]
+def _against_own_layout(scorer: Scorer, winner: Genes, score: Array) -> tuple[Array, pd.DataFrame]:
+    """The score of the scenario's own layout, and the winner's gains over it on further wrists."""
+    scenario, search = scorer.scenario, scorer.scenario.search
+    unseen = range(search.wrists, search.wrists + search.test_wrists) or [None]
+    with _counting("Testing the winner", len(scorer.wrists) + 2 * len(unseen)) as advance:
+        seen = Scorer(scenario, scorer.pool, scorer.wrists, advance)
+        own = seen.score(seen.figures(None, placements(scenario)))[0]
+        return own, gains(Scorer(scenario, scorer.pool, unseen, advance), winner, score, own)
 
 
 @contextmanager

@@ -7,12 +7,19 @@ from itertools import product
 
 import numpy as np
 
-from biozsim.anatomy.pads import gap
+from biozsim.anatomy.pads import Pad, gap
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.instrument.presets import all_drives
 from biozsim.scenario.experiment import Scenario
-from biozsim.studies.layouts.layout import Layout, moved, nearest_turn, outline_at, top_arc
+from biozsim.studies.layouts.layout import (
+    Layout,
+    are_bands,
+    moved,
+    nearest_turn,
+    outline_at,
+    top_arc,
+)
 from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.studies.search.constraints import own_layout, with_search_electrodes
 from biozsim.studies.search.shapes import Shapes
@@ -20,6 +27,15 @@ from biozsim.studies.search.space import SLACK_M, Genes, channels_apart
 from biozsim.units import MM
 
 _MOST_STEPS = 2000
+# Random layouts: how often a place is tried for one electrode, and how often a failed draw is
+# followed by one that packs the least sizes from a corner.
+_TRIES, _PACKED_SHARE = 30, 0.1
+# A change is a few steps, each the last by this chance. What a step does goes by these cumulative
+# shares, and otherwise two electrodes change places.
+_LAST_STEP_SHARE = 0.6
+_RESIZE, _MOVE_ONE, _MOVE_GROUP, _LINE_UP = 0.15, 0.5, 0.8, 0.9
+# Layouts that lie this far apart across the limb are likely over different arteries.
+_FAMILY_WIDTH_M = 15 * MM
 
 
 class Places:
@@ -37,7 +53,8 @@ class Places:
         if self._extent.max() > _MOST_STEPS * self._step:
             raise InputError(f"search.step_mm: the area is over {_MOST_STEPS} such steps long")
         # The lattice starts where the smallest electrode touches the area's corner.
-        smallest = self._shapes.pads((0,) * len(self._shapes.counts))
+        self._least_sizes = (0,) * len(self._shapes.counts)
+        smallest = self._shapes.pads(self._least_sizes)
         self._inset = np.min([pad.reach for pad in smallest], axis=0).clip(max=self._extent / 2)
         self._count, self._gap = len(self._names), search.gap_mm * MM - SLACK_M
         pairs = [*all_drives(wired).values(), *wired.channels.values()]
@@ -48,18 +65,15 @@ class Places:
         self._free = [x for x in self._pairs if (uses[x] == 1).all() and kinds[x[0]] == kinds[x[1]]]
         self._alike = len({kinds[k] for k in self._senses.ravel()}) == 1 and not wired.drives
         self._alike &= bool((uses[self._senses] == 1).all())
-        self._bounds, self._clear = (
-            lru_cache(4096)(self._find_bounds),
-            lru_cache(200_000)(self._find_clear),
-        )
+        self._bounds = lru_cache(4096)(self._find_bounds)
+        self._clear = lru_cache(200_000)(self._find_clear)
         self._refuse_too_large()
 
     def layout(self, genes: Genes) -> Layout:
         steps, sizes = self._split(genes)
-        pads = moved(
-            self._shapes.pads(sizes), self._corner + self._inset + steps * self._step, self._body
+        return self._layout(
+            self._shapes.pads(sizes), self._corner + self._inset + steps * self._step
         )
-        return Layout(self._wired, dict(zip(self._names, pads, strict=True)))
 
     def allowed(self, genes: Array) -> Genes | None:
         steps, sizes = self._split(genes)
@@ -100,19 +114,22 @@ class Places:
             yield from extend({}, sizes)
 
     def random(self, random: np.random.Generator) -> Genes | None:
-        # Where chance finds no room, the least sizes packed from a corner may.
-        loose = self._draw(random, False)
-        return self._draw(random, True) if loose is None and random.random() < 0.1 else loose
+        genes = self._draw(random, packed=False)
+        if genes is None and random.random() < _PACKED_SHARE:
+            return self._draw(random, packed=True)
+        return genes
 
-    def _draw(self, random: np.random.Generator, tight: bool) -> Genes | None:
+    def _draw(self, random: np.random.Generator, packed: bool) -> Genes | None:
         axis = int(random.integers(2))
-        sizes = tuple(0 if tight else int(random.integers(count)) for count in self._shapes.counts)
+        sizes = tuple(0 if packed else int(random.integers(count)) for count in self._shapes.counts)
         (low, high), placed = self._bounds(sizes), dict[int, list[int]]()
         if (low > high).any():
             return None
         for pad in random.permutation(self._count).tolist():
-            trials: Iterable[list[int]] = random.integers(low[pad], high[pad] + 1, (30, 2)).tolist()
-            if tight:
+            trials: Iterable[list[int]] = random.integers(
+                low[pad], high[pad] + 1, (_TRIES, 2)
+            ).tolist()
+            if packed:
                 trials = self._lattice(pad, sizes, axis)
             place = next((x for x in trials if self._fits(pad, x, placed, sizes)), None)
             if place is None:
@@ -123,18 +140,18 @@ class Places:
     def changed(self, genes: Genes, random: np.random.Generator) -> Array:
         steps, sizes = self._split(genes)
         new_sizes, longest = np.array(sizes, int), max(self._extent.max() / self._step / 3, 2)
-        for _ in range(random.geometric(0.6)):
+        for _ in range(random.geometric(_LAST_STEP_SHARE)):
             kind, (one, other) = random.random(), random.choice(self._count, 2, replace=False)
             shift = np.rint(random.normal(size=2) * longest ** random.random()).astype(int)
             shift *= [(1, 0), (0, 1), (1, 1)][random.integers(3)]
-            if kind < 0.15 and sizes:
+            if kind < _RESIZE and sizes:
                 new_sizes[random.integers(len(sizes))] += random.choice([-2, -1, 1, 2])
-            elif kind < 0.5:
+            elif kind < _MOVE_ONE:
                 steps[one] += shift
-            elif kind < 0.8:
+            elif kind < _MOVE_GROUP:
                 groups = self._groups(steps)
                 steps[groups[random.integers(len(groups))]] += shift
-            elif kind < 0.9:
+            elif kind < _LINE_UP:
                 steps[one, 0] = steps[other, 0]
             else:
                 steps[[one, other]] = steps[[other, one]]
@@ -152,11 +169,11 @@ class Places:
         """The order of the drive's electrodes and the channels' along the limb, and which side."""
         steps = self._split(genes)[0]
         drives = np.isin(np.argsort(steps[:, 1], kind="stable"), self._pairs[0])
-        return (*drives.tolist(), int(steps[:, 0].mean() * self._step // (15 * MM)))
+        return (*drives.tolist(), int(steps[:, 0].mean() * self._step // _FAMILY_WIDTH_M))
 
     def extremes(self) -> list[Layout]:
         """Their electrodes overlap, since they only ask for a grid."""
-        pads = self._shapes.pads((0,) * len(self._shapes.counts))
+        pads = self._shapes.pads(self._least_sizes)
         reaches = np.array([pad.reach for pad in pads]).clip(max=self._extent / 2)
         closest = np.tile(self._corner + self._extent / 2, (self._count, 1))
         closest[0, 1] += min(2 * reaches.min() + self._gap, self._extent[1] / 2)
@@ -164,17 +181,17 @@ class Places:
             self._corner + reaches.min(axis=0),
             self._corner + self._extent - reaches.min(axis=0),
         )
-        return [
-            Layout(
-                self._wired, dict(zip(self._names, moved(pads, places, self._body), strict=True))
-            )
-            for places in (closest, *(np.tile(corner, (self._count, 1)) for corner in corners))
-        ]
+        in_corners = (np.tile(corner, (self._count, 1)) for corner in corners)
+        return [self._layout(pads, places) for places in (closest, *in_corners)]
+
+    def _layout(self, pads: list[Pad], places: Array) -> Layout:
+        placed = moved(pads, places, self._body, self._skin)
+        return Layout(self._wired, dict(zip(self._names, placed, strict=True)))
 
     def _split(self, genes: Genes | Array) -> tuple[Array, Genes]:
-        return np.array(genes[: 2 * self._count]).reshape(-1, 2), tuple(
-            map(int, genes[2 * self._count :])
-        )
+        """The steps of each electrode, (electrodes, 2), and the sizes."""
+        steps, sizes = genes[: 2 * self._count], genes[2 * self._count :]
+        return np.array(steps).reshape(-1, 2), tuple(map(int, sizes))
 
     def _groups(self, steps: Array) -> list[Array]:
         """Electrodes that may do well to move together: each pair, and all from one end on."""
@@ -200,7 +217,8 @@ class Places:
         if abs(along) * self._step > self._gap + sum(math.hypot(*pad.size) for pad in pads) / 2:
             return True
         apart = np.array([across, along]) * self._step
-        apart[0] = nearest_turn(apart[0], 0, self._skin)
+        # A band has no place across the limb, and is in the way of all at its y.
+        apart[0] = 0 if are_bands(pads).any() else nearest_turn(apart[0], 0, self._skin)
         return gap(*pads, apart) >= self._gap
 
     def _find_bounds(self, sizes: Genes) -> tuple[Array, Array]:
@@ -209,13 +227,12 @@ class Places:
         reaches = np.array([pad.reach for pad in pads])
         low = np.ceil((reaches - self._inset) / self._step - 1e-4).astype(int)
         high = np.floor((self._extent - reaches - self._inset) / self._step + 1e-4).astype(int)
-        bands = [pad.electrode.band_mm is not None for pad in pads]
+        bands = are_bands(pads)
         low[bands, 0] = high[bands, 0] = 0
         return low, high
 
     def _refuse_too_large(self) -> None:
-        smallest = (0,) * len(self._shapes.counts)
-        (low, high), pads = self._bounds(smallest), self._shapes.pads(smallest)
+        (low, high), pads = self._bounds(self._least_sizes), self._shapes.pads(self._least_sizes)
         area = " × ".join(f"{side / MM:.4g}" for side in self._extent)
         for key, misfits in zip(("across_mm", "along_mm"), (low > high).T, strict=True):
             if misfits.any():

@@ -14,9 +14,16 @@ from biozsim.estimators.summary import summarise_beats
 from biozsim.instrument.presets import all_drives
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.search.constraints import rounded_down
-from biozsim.studies.search.scoring import SNR, Scorer
+from biozsim.studies.search.scoring import CURRENT_SHARE, SNR, Scorer
 from biozsim.studies.search.space import Genes
-from biozsim.studies.search.trials import OBJECTIVES, Trial, measure_worn, placements, space_of
+from biozsim.studies.search.trials import (
+    OBJECTIVES,
+    WELL_PLACED,
+    Trial,
+    measure_worn,
+    placements,
+    space_of,
+)
 from biozsim.studies.simulate import simulate
 from biozsim.units import MOHM
 
@@ -32,9 +39,9 @@ def candidate_scenario(scenario: Scenario, genes: Genes, score: Array) -> Scenar
     """A candidate as a checked scenario, with the current that its source can give."""
     chosen = space_of(scenario).layout(genes).scenario
     currents = {
-        f"{key}.current_ma": rounded_down(drive.current_ma * score[-1])
+        f"{key}.current_ma": rounded_down(drive.current_ma * score[CURRENT_SHARE])
         for key, drive in all_drives(chosen).items()
-        if score[-1] < 1
+        if score[CURRENT_SHARE] < 1
     }
     return chosen.with_values(currents)
 
@@ -44,7 +51,7 @@ def ranked_table(scenario: Scenario, ranked: Sequence[Genes], scores: Array) -> 
     for rank, (genes, score) in enumerate(zip(ranked, scores.tolist(), strict=True), 1):
         layout = space.layout(genes)
         row: dict[str, Any] = {"rank": rank, **dict(zip(COLUMNS, score, strict=False))}
-        row["current_ma"] = rounded_down(scenario.drive.current_ma * score[-1])
+        row["current_ma"] = rounded_down(scenario.drive.current_ma * score[CURRENT_SHARE])
         if scenario.search.choose == "pairs":
             pairs = {f"channels.{k}": pair.electrodes for k, pair in layout.wired.channels.items()}
             for key, pair in {"drive": layout.wired.drive.electrodes, **pairs}.items():
@@ -63,7 +70,7 @@ def gains(scorer: Scorer, best: Genes, best_score: Array, own_score: Array) -> p
     places, rows = placements(scorer.scenario, _TEST_DIRECTIONS), []
     winner, own = scorer.figures([best], places)[0], scorer.figures(None, places)[0]
     for figures, score in ((winner, best_score), (own, own_score)):
-        figures[..., SNR] += 20 * np.log10(score[-1])
+        figures[..., SNR] += 20 * np.log10(score[CURRENT_SHARE])
     cases = {"well placed": slice(1)} | ({"misplaced": slice(1, None)} if places[1:] else {})
     for number, (objective, (column, sign)) in enumerate(OBJECTIVES.items()):
         for case, which in cases.items():
@@ -88,7 +95,7 @@ def gains(scorer: Scorer, best: Genes, best_score: Array, own_score: Array) -> p
 
 def checked_by_run(scenario: Scenario, genes: Genes, best: Scenario, engine: str) -> pd.DataFrame:
     """The winner, well placed on the scenario's own body, without artefacts."""
-    ours = measure_worn(Trial(scenario, None, [genes], placements(scenario)[:1]))
+    ours = measure_worn(Trial(scenario, None, [genes], [WELL_PLACED]))
     with progress.task(f"Checking the winner with the {engine} engine", 1):
         result = simulate(best.with_values({"artefacts": None}), engine)
     names = list(best.channels)

@@ -10,13 +10,17 @@ from biozsim.errors import BiozsimError
 from biozsim.instrument.presets import front_end
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.parallel import Lost, Pool
-from biozsim.studies.search.misplacement import Placement
 from biozsim.studies.search.space import Genes
 from biozsim.studies.search.trials import OBJECTIVES, Trial, placements, try_layouts
+from biozsim.studies.wearing import Placement
 
-SIGNS = np.array([sign for _, sign in OBJECTIVES.values()])
 SNR = list(OBJECTIVES).index("snr")
-_PULSE, _TOO_WEAK = list(OBJECTIVES).index("pulse"), -1e7
+CURRENT_SHARE = -1
+"""A score has each objective, and then the share of the current that its source can give."""
+_PULSE = list(OBJECTIVES).index("pulse")
+_SIGNS = np.array([sign for _, sign in OBJECTIVES.values()])
+# Below any real merit.
+_TOO_WEAK = -1e7
 _TASK_CANDIDATES = 20
 
 
@@ -25,23 +29,30 @@ class Scorer:
     scenario: Scenario
     pool: Pool
     wrists: Sequence[int | None]
-    advance: Callable[[int], None] = lambda count: None
+    advance: Callable[[int], None]
     """Told of each so many layouts that have been tried on one wrist."""
     scores: dict[Genes, Array] = field(default_factory=dict)
     """Of all that it has judged, as `score` gives them."""
 
     def judge(self, candidates: Sequence[Genes]) -> Array:
-        """The search's two objectives, where more is better."""
+        """Score the candidates and keep their scores. Gives their `merits`."""
         found = self.score(self.figures(candidates, placements(self.scenario)))
         self.scores.update(zip(candidates, found, strict=True))
         return self.merits(found)
 
+    def ranking(self) -> tuple[list[Genes], Array]:
+        """All that it has judged and their scores, the best first."""
+        candidates, scores = list(self.scores), np.array(list(self.scores.values()))
+        order = np.lexsort(-self.merits(scores).T[::-1])
+        return [candidates[k] for k in order], scores[order]
+
     def merits(self, scores: Array) -> Array:
+        """The search's two objectives, where more is better."""
         search = self.scenario.search
         chosen = [list(OBJECTIVES).index(str(name)) for name in (search.objective, search.against)]
-        merits = (scores[:, :-1] * SIGNS)[:, chosen]
+        merits = (scores[:, :CURRENT_SHARE] * _SIGNS)[:, chosen]
         if least := search.least_pulse_mohm:
-            # Below any real merit, and rising toward the bound, so that a search can find it.
+            # Rising toward the bound, so that a search can find it.
             weak = scores[:, _PULSE] < least
             merits[weak] = _TOO_WEAK * (2 - scores[weak, _PULSE, None] / least)
         return merits
@@ -65,8 +76,8 @@ class Scorer:
         """(candidates, ...) → each objective's percentile, and last the share of the current that
         keeps the source within its range everywhere. The SNR is at that current."""
         cases = figures.reshape(len(figures), -1, figures.shape[-1])
-        scores = SIGNS * np.percentile(
-            SIGNS * cases[..., :-1], self.scenario.search.percentile, axis=1
+        scores = _SIGNS * np.percentile(
+            _SIGNS * cases[..., :-1], self.scenario.search.percentile, axis=1
         )
         instrument = front_end(self.scenario)
         most_v = instrument.source_range_v if instrument else np.inf

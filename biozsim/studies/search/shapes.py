@@ -24,7 +24,8 @@ class Shapes:
 
     def __init__(self, wired: Scenario, own: Layout) -> None:
         """Each electrode of `wired` is like one of `own`."""
-        self._search, self._contact = search, _ = wired.search, wired.contact
+        search = self._search = wired.search
+        self._contact = wired.contact
         self._spans = [x for x in (search.width_mm, search.length_mm, search.diameter_mm) if x]
         self.counts = 2 * [
             int((high - low) / search.step_mm + 1e-6) + 1 for low, high in self._spans

@@ -1,23 +1,26 @@
 """Layouts tried on one wrist, well placed and misplaced."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from biozsim.anatomy.bodies import Body
+from biozsim.anatomy.contact import skin_contact
+from biozsim.anatomy.pads import Pad
 from biozsim.arrays import Array
 from biozsim.scenario.experiment import Scenario
 from biozsim.studies.layouts.cache import cached, tables_key
-from biozsim.studies.layouts.envelope import Envelope, envelope_of
+from biozsim.studies.layouts.envelope import Envelope, envelope_of, from_top
 from biozsim.studies.layouts.layout import Layout, outline_at
 from biozsim.studies.layouts.metrics import measure_layouts
 from biozsim.studies.layouts.prepared_body import anatomy_of, prepare_body
 from biozsim.studies.population import draw_subject
 from biozsim.studies.search.constraints import own_layout
-from biozsim.studies.search.misplacement import Placement, worn
+from biozsim.studies.search.pairs import Pairs
 from biozsim.studies.search.places import Places
-from biozsim.studies.search.space import Genes, Pairs, Space
+from biozsim.studies.search.space import Genes, Space
+from biozsim.studies.wearing import Placement, worn_pads
 from biozsim.units import MM
 
 # Each objective's column, and +1 if more is better.
@@ -27,7 +30,9 @@ OBJECTIVES = {
     "ptt_error": ("ptt_error_pct", -1),
     "selectivity": ("selectivity_pct", 1),
 }
-_WORST_PTT_ERROR_PCT = 1e6
+WELL_PLACED = Placement()
+# These stand in where there is no pulse, so that a percentile stays finite.
+_WORST_PTT_ERROR_PCT, _WORST_SNR_DB = 1e6, -1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +59,10 @@ def placements(scenario: Scenario, directions: int = 4) -> list[Placement]:
     """Well placed, and then each misplacement."""
     search, angles = scenario.search, 2 * np.pi * np.arange(directions) / directions
     shifts = search.misplacement_mm * np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
-    off = [(across, along, 0.0) for across, along in shifts.tolist() if search.misplacement_mm]
-    off += [
-        (0.0, 0.0, sign * search.misplacement_deg) for sign in (1, -1) if search.misplacement_deg
-    ]
-    return [(0.0, 0.0, 0.0), *off]
+    off = [Placement(*shift) for shift in shifts.tolist() if search.misplacement_mm]
+    if turn_deg := search.misplacement_deg:
+        off += [Placement(turn_deg=turn_deg), Placement(turn_deg=-turn_deg)]
+    return [WELL_PLACED, *off]
 
 
 def wrist_of(scenario: Scenario, wrist: int | None) -> Scenario:
@@ -80,7 +84,7 @@ def measure_worn(trial: Trial) -> dict[str, Array]:
     else:
         space = space_of(scenario)
         layouts, extremes = [space.layout(genes) for genes in trial.candidates], space.extremes()
-    tried = [each for place in trial.placements for each in worn(layouts, subject, bodies, place)]
+    tried = [each for place in trial.placements for each in _worn(layouts, subject, bodies, place)]
     key = "envelope", tables_key(scenario), trial.wrist, trial.candidates is None
     envelope = cached(key, lambda: _envelope(subject, bodies, extremes))
     return measure_layouts(prepare_body(tried[0].wired, envelope), tried)
@@ -94,7 +98,7 @@ def try_layouts(trial: Trial) -> Array:
     errors = np.fmin(errors, _WORST_PTT_ERROR_PCT)
     figures = [
         columns["dz_pp_mohm"].min(axis=1),
-        columns["snr_db"].min(axis=1).clip(-1e3),
+        columns["snr_db"].min(axis=1).clip(_WORST_SNR_DB),
         errors.max(axis=1) if errors.size else np.full(len(errors), np.nan),
         np.nan_to_num(columns[f"{trial.scenario.search.artery}_share_pct"]).min(axis=1),
         columns["source_v"].max(axis=1),
@@ -102,11 +106,38 @@ def try_layouts(trial: Trial) -> Array:
     return np.reshape(figures, (len(figures), len(trial.placements), -1)).T
 
 
+def _worn(
+    layouts: Sequence[Layout], subject: Scenario, bodies: tuple[Body, Body], placement: Placement
+) -> list[Layout]:
+    """`bodies` are the one that the layouts are drawn on, and the subject's.
+
+    The subject gives the currents and carriers, and the contact unless an electrode has its own.
+    """
+    contact = skin_contact(subject.contact)
+    result, pads, last = [], dict[str, Pad](), None
+    for layout in layouts:
+        if layout.pads is not last:
+            fitted = [
+                pad
+                if pad.contact is None or pad.electrode.contact
+                else replace(pad, contact=contact)
+                for pad in layout.pads.values()
+            ]
+            pads = dict(zip(layout.pads, worn_pads(fitted, *bodies, placement), strict=True))
+            last = layout.pads
+        wired = layout.wired
+        drive = subject.drive.model_copy(update={"electrodes": wired.drive.electrodes})
+        drives = {name: subject.drives[name] for name in wired.drives}
+        update = {"drive": drive, "drives": drives, "channels": wired.channels}
+        result.append(Layout(subject.model_copy(update=update), pads))
+    return result
+
+
 def _envelope(subject: Scenario, bodies: tuple[Body, Body], extremes: list[Layout]) -> Envelope:
     """Of every layout in every placement."""
     search, anatomy = subject.search, anatomy_of(subject)
-    well = worn(extremes, subject, bodies, (0.0, 0.0, 0.0))
-    envelope = envelope_of(anatomy, well, float(well[0].places[0, 0]))
+    well = _worn(extremes, subject, bodies, WELL_PLACED)
+    envelope = envelope_of(anatomy, well, from_top(well[0], anatomy.body)[0, 0])
     spans = np.array(envelope.spans)
     size = spans[:, 2:].max(axis=0) - spans[:, :2].min(axis=0)
     turning = 2 * np.hypot(*size) * np.sin(np.radians(search.misplacement_deg) / 2)

@@ -29,6 +29,8 @@ from biozsim.studies.sweep.points import Points
 Row = dict[str, Any]
 
 _PLACE_KEYS = ("x_mm", "angle_deg", "y_mm", "rotation_deg")
+# What a change of a key invalidates. Each level includes those before it.
+_ELECTRODES, _OTHER_TABLES, _FACTORISATION, _GRID = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ def split(points: Points, most: int) -> list[Chunk]:
         np.unique(points.picks[:, costs >= least], axis=0, return_inverse=True)[1].ravel()
         if (costs >= least).any()
         else np.zeros(len(points), int)
-        for least in (3, 2, 1)
+        for least in (_GRID, _FACTORISATION, _OTHER_TABLES)
     )
     order = np.lexsort((cases, solvers, bodies))
     runs = np.split(order, np.flatnonzero(np.diff(solvers[order])) + 1)
@@ -79,9 +81,9 @@ def work(task: Task) -> dict[str, Any]:
     rows: list[Row] = []
     with noted_warnings() as notes:
         outcomes = zip(task.chunk.points.tolist(), _layouts(task), strict=True)
-        for _, same in groupby(outcomes, lambda x: isinstance(x[1], Layout) and id(x[1].wired)):
+        for _, same in groupby(outcomes, lambda each: _case(each[1])):
             rows += _rows(task, dict(same), notes)
-    return {"rows": as_columns(rows), "warnings": notes}
+    return {"rows": _as_columns(rows), "warnings": notes}
 
 
 def impossible(scenario: Scenario, reasons: Mapping[int, Any]) -> list[Row]:
@@ -92,20 +94,23 @@ def impossible(scenario: Scenario, reasons: Mapping[int, Any]) -> list[Row]:
     ]
 
 
-def as_columns(rows: list[Row]) -> dict[str, list[Any]]:
+def _as_columns(rows: list[Row]) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: [row.get(name, np.nan) for row in rows] for name in names}
 
 
 def _cost(key: str) -> int:
-    """What a change of the key invalidates: 3 the grid, 2 the pulse or the factorisation, 1 the
-    scenario's other tables, and 0 the electrodes alone."""
-    table, *_, last = key.split(".") if "." in key else (key, key)
+    table, last = key.partition(".")[0], key.rpartition(".")[2]
     if table in ANATOMY_TABLES and last not in TIMING_KEYS:
-        return 3
+        return _GRID
     if table in (*ANATOMY_TABLES, *PULSE_TABLES) or last in ("frequency_hz", "drive", "drives"):
-        return 2
-    return 0 if is_electrode_key(key) else 1
+        return _FACTORISATION
+    return _ELECTRODES if is_electrode_key(key) else _OTHER_TABLES
+
+
+def _case(outcome: Layout | str) -> int | None:
+    """Equal for layouts that differ in their electrodes alone."""
+    return id(outcome.wired) if isinstance(outcome, Layout) else None
 
 
 def _layouts(task: Task) -> list[Layout | str]:
@@ -136,14 +141,19 @@ def _rows(task: Task, outcomes: dict[int, Any], notes: list[str]) -> list[Row]:
             prepared.warn_if_coarse(first)
         columns = measure_layouts(prepared, list(outcomes.values()))
     except (BiozsimError, np.linalg.LinAlgError) as error:
+        # One at a time, so that only the layout at fault loses its numbers.
         if len(outcomes) == 1:
             return impossible(first.wired, dict.fromkeys(outcomes, error))
         return [
             row for point, layout in outcomes.items() for row in _rows(task, {point: layout}, notes)
         ]
+    return _as_rows(task, outcomes, columns)
+
+
+def _as_rows(task: Task, layouts: dict[int, Layout], columns: dict[str, Array]) -> list[Row]:
     table, rows = np.stack(list(columns.values()), axis=2).tolist(), []
     has_groups = any(key.startswith("group.") for key in task.values[0])
-    for (point, layout), numbers in zip(outcomes.items(), table, strict=True):
+    for (point, layout), numbers in zip(layouts.items(), table, strict=True):
         shared = dict(_places(layout)) if has_groups else {}
         if task.estimators:
             from biozsim.studies.sweep.estimator_errors import estimator_errors

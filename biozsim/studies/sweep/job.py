@@ -23,6 +23,8 @@ from biozsim.studies.sweep.points import Points, make_points
 
 FILES = ("sweep.csv", "pulse.png", "impedance.png", "timing.png", "snr.png", "report.html")
 CHUNK_POINTS = 250
+# The table is made in memory, at about a kilobyte for each of these.
+MAX_ROWS = 2_000_000
 # A worker takes about as long to start as these take to compute.
 _POINTS_PER_WORKER, _BODIES_PER_WORKER = 2500, 10
 
@@ -47,37 +49,47 @@ def sweep(
     that was stopped resumes. `workers` and `scheduler` choose local processes or a Dask cluster.
     """
     points = make_points(vary, samples, seed)
-    for key, values in points.choices.items():
-        check_key(scenario, key, values[0])
+    _check_points(scenario, points)
     check_pool(workers, scheduler)
     if out is not None:
         check_output(out, FILES)
-    slow = estimators or _changes_along(scenario, points)
-    parts = chunks.split(points, 1 if slow else CHUNK_POINTS)
-    worth = (
-        len(parts) if slow else len(points) // _POINTS_PER_WORKER + len(parts) // _BODIES_PER_WORKER
-    )
     path = None if out is None else Path(out) / journal_name(scenario, points, estimators)
-    with noted_warnings() as notes, open_pool(workers, scheduler, worth) as pool:
-        try:
-            envelopes = _survey(pool, scenario, points, chunks.split(points, CHUNK_POINTS))
-            with open_journal(path) as journal:
-                tasks = (
-                    _task(scenario, points, part, envelopes.get(part.body), estimators)
-                    for part in parts
-                    if part.number not in journal.earlier
-                )
-                table = _table(points, _compute(pool, tasks, journal, len(points)))
-                possible = table["reason"].eq("").any()
-                if possible and out is not None:
-                    from biozsim.studies.sweep.report import write_sweep
+    try:
+        with noted_warnings() as notes:
+            # A slow point is a chunk of its own, and is worth a worker.
+            slow = estimators or _changes_along(scenario, points)
+            parts = chunks.split(points, 1 if slow else CHUNK_POINTS)
+            useful = len(points) // _POINTS_PER_WORKER + len(parts) // _BODIES_PER_WORKER
+            with open_pool(workers, scheduler, len(parts) if slow else useful) as pool:
+                envelopes = _survey(pool, scenario, points)
+                with open_journal(path) as journal:
+                    tasks = (
+                        _task(scenario, points, part, envelopes.get(part.body), estimators)
+                        for part in parts
+                        if part.number not in journal.earlier
+                    )
+                    table = _table(points, _compute(pool, tasks, journal, len(points)))
+                    pool.run_on_cluster(clear_cache)
+                    possible = table["reason"].eq("").any()
+                    if possible and out is not None:
+                        from biozsim.studies.sweep.report import write_sweep
 
-                    write_sweep(out, scenario, points, table, notes)
-        finally:
-            clear_cache()
+                        write_sweep(out, scenario, points, table, notes)
+    finally:
+        clear_cache()
     if not possible:
-        raise _hopeless(table["reason"].iloc[0])
+        raise _none_possible(table["reason"].iloc[0])
     return table
+
+
+def _check_points(scenario: Scenario, points: Points) -> None:
+    for key, values in points.choices.items():
+        check_key(scenario, key, values[0])
+    if (rows := len(points) * len(scenario.channels)) > MAX_ROWS:
+        raise InputError(
+            f"--vary: {len(points):,} points of {len(scenario.channels)} channels make {rows:,} "
+            f"rows, and the limit is {MAX_ROWS:,}"
+        )
 
 
 def _changes_along(scenario: Scenario, points: Points) -> bool:
@@ -100,16 +112,16 @@ def _task(
     )
 
 
-def _hopeless(reason: str) -> InputError:
+def _none_possible(reason: str) -> BiozsimError:
+    if reason == Lost.reason:
+        return BiozsimError(f"no point of the sweep could be computed. The first: {reason}")
     return InputError(f"no point of the sweep is possible. The first: {reason}")
 
 
-def _survey(
-    pool: Pool, scenario: Scenario, points: Points, parts: list[Chunk]
-) -> dict[int, Envelope]:
+def _survey(pool: Pool, scenario: Scenario, points: Points) -> dict[int, Envelope]:
     """For each body, all the places of its electrodes."""
     envelopes: dict[int, Envelope] = {}
-    reasons, count = {}, 0
+    reasons, count, parts = {}, 0, chunks.split(points, CHUNK_POINTS)
     with progress.task("Placing the electrodes", len(points)) as done:
         for task, found in pool.map(chunks.survey, (_task(scenario, points, x) for x in parts)):
             if isinstance(found, Lost):
@@ -120,36 +132,34 @@ def _survey(
                 envelopes[task.chunk.body] = envelopes.get(task.chunk.body, found).joined(found)
             done(count := count + len(task.values))
     if not envelopes:
-        raise _hopeless(reasons[0])
+        raise _none_possible(reasons[0])
     return envelopes
 
 
 def _compute(pool: Pool, tasks: Iterable[Task], journal: Journal, total: int) -> list[pd.DataFrame]:
-    frames, notes = {}, {}
-
-    def keep(number: int, result: dict[str, Any]) -> int:
-        frames[number] = pd.DataFrame(result["rows"])
-        notes.update(dict.fromkeys(result["warnings"]))
-        return len(set(result["rows"]["point"]))
-
-    resumed = sum(keep(*entry) for entry in journal.earlier.items())
+    """The rows of each chunk in order, with those of an earlier run."""
+    frames = {}
+    for number, (rows, notes) in journal.earlier.items():
+        frames[number] = rows
+        for note in notes:
+            warn(note)
+    resumed = sum(rows["point"].nunique() for rows in frames.values())
     title = f"Sweeping {total:,} points"
     if resumed:
         title = f"Resuming with {resumed:,} of {total:,} points done"
-    for note in notes:
-        warn(note)
+    count, lost = 0, 0
     with progress.task(title, total - resumed) as done:
-        count = 0
         for task, result in pool.map(chunks.work, tasks):
             if isinstance(result, Lost):
                 reasons = dict.fromkeys(task.chunk.points.tolist(), result.reason)
-                result = {
-                    "rows": chunks.as_columns(chunks.impossible(task.scenario, reasons)),
-                    "warnings": [],
-                }
+                frames[task.chunk.number] = pd.DataFrame(chunks.impossible(task.scenario, reasons))
+                lost += len(reasons)
             else:
                 journal.add(task.chunk.number, result)
-            done(count := count + keep(task.chunk.number, result))
+                frames[task.chunk.number] = pd.DataFrame(result["rows"])
+            done(count := count + len(task.values))
+    if lost:
+        warn(f"{lost:,} points have no numbers because their workers died. Try fewer --workers.")
     return [frames[number] for number in sorted(frames)]
 
 

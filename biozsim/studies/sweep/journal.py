@@ -9,19 +9,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+
 from biozsim import __version__
 from biozsim.errors import BiozsimError, InputError
 from biozsim.scenario.experiment import Scenario
+from biozsim.scenario.files import file_stamp
 from biozsim.studies.layouts.cache import tables_key
 from biozsim.studies.sweep.points import Points
 
 FORMAT = 1
 
+Finished = tuple[pd.DataFrame, list[str]]
+"""A chunk's rows and its warnings."""
+
 
 @dataclass(frozen=True, eq=False)
 class Journal:
     file: IO[bytes] | None = None
-    earlier: dict[int, dict[str, Any]] = field(default_factory=dict)
+    earlier: dict[int, Finished] = field(default_factory=dict)
     """The results that an earlier run left, by chunk."""
 
     def add(self, chunk: int, result: dict[str, Any]) -> None:
@@ -33,11 +39,12 @@ def journal_name(scenario: Scenario, points: Points, estimators: bool) -> str:
     """It differs for sweeps whose tables could differ, so that none resumes from another."""
     files = [key for key in points.choices if key.endswith(".file")]
     stamps = [
-        (path.stat().st_size, path.stat().st_mtime_ns)
+        file_stamp(scenario.path(name))
         for key in files
         for name in points.choices[key]
-        if isinstance(name, str) and "\0" not in name and (path := scenario.path(name)).is_file()
+        if isinstance(name, str)
     ]
+    # Which keys are set counts too, since the others give way to a preset.
     given = scenario.model_dump(mode="json", exclude_unset=True)
     what = [__version__, tables_key(scenario), given, stamps, points.choices, estimators]
     digest = hashlib.sha256(json.dumps(what).encode() + points.picks.tobytes())
@@ -69,7 +76,7 @@ def open_journal(path: Path | None) -> Iterator[Journal]:
         path.unlink(missing_ok=True)
 
 
-def read_journal(path: Path) -> tuple[dict[int, dict[str, Any]], int]:
+def read_journal(path: Path) -> tuple[dict[int, Finished], int]:
     """The results by chunk, and the bytes that they fill. A line cut short ends them."""
     results, length = {}, 0
     with path.open("rb") as file:
@@ -77,7 +84,7 @@ def read_journal(path: Path) -> tuple[dict[int, dict[str, Any]], int]:
             try:
                 entry = json.loads(line if line.endswith(b"\n") else b"")
                 if length:
-                    results[entry["chunk"]] = {key: entry[key] for key in ("rows", "warnings")}
+                    results[entry["chunk"]] = pd.DataFrame(entry["rows"]), entry["warnings"]
                 found = FORMAT if length else entry["format"]
             except (ValueError, KeyError, TypeError, RecursionError):
                 break

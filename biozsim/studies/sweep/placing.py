@@ -18,19 +18,24 @@ from biozsim.errors import InputError, suggest
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.keys import describe, set_value
 from biozsim.scenario.sensor import Electrode
-from biozsim.studies.layouts.layout import Layout, checked, moved, outline_at, rigid_places, turned
+from biozsim.studies.layouts.layout import Layout, checked, moved, outline_under, turned, unrolled
 from biozsim.studies.layouts.prepared_body import anatomy_of
 from biozsim.units import MM
 
 MOVES = ("spacing_mm", "scale", "turn_deg", "across_mm", "along_mm")
 _NAMED_TABLES = ("electrodes", "arteries", "regions", "tissues", "channels", "drives")
+_MOST_MOVE = 10_000
+# Of the messages that blame a key, and not its value.
 _KEY_FAULTS = ("unknown key", "expected an index", "there is a single value")
 
-_located: Callable[..., float] = lru_cache(256)(locate)
+_located: Callable[..., float] = lru_cache(32)(locate)
 
 
 def sweep_scenario(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    """The scenario of one point of a sweep: `with_values`, but `group.` keys work too."""
+    """The scenario of one point of a sweep: `with_values`, but `group.` keys work too.
+
+    `values` gives each dotted key one value, as in {"group.all.across_mm": 5}.
+    """
     values = dict(values)
     plain = scenario.with_values({k: v for k, v in values.items() if not is_electrode_key(k)})
     for key in filter(is_electrode_key, values):
@@ -135,15 +140,20 @@ def _placed(wired: Scenario, body: Body, name: str, settings: Mapping[str, Any])
 
 def _checked_move(key: str, value: Any) -> float:
     positive = key.endswith(("spacing_mm", "scale"))
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= 1e4:
-        raise InputError(f"{key}: expected a number within ±10,000; got {value!r}")
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not abs(float(value)) <= _MOST_MOVE
+    ):
+        raise InputError(f"{key}: expected a number within ±{_MOST_MOVE:,}; got {value!r}")
     if positive and value <= 0:
         raise InputError(f"{key}: expected a number above 0; got {value!r}")
     return float(value)
 
 
 def _moved_group(pads: list[Pad], body: Body, group: str, move: Mapping[str, float]) -> list[Pad]:
-    places = rigid_places(pads, outline_at(body, pads[0].y))
+    skin = outline_under(pads, body)
+    places = unrolled(pads, body, skin)
     middle, scale = places.mean(axis=0), move.get("scale", 1.0)
     if "spacing_mm" in move:
         longest = np.linalg.norm(places[:, None] - places, axis=2).max()
@@ -154,4 +164,4 @@ def _moved_group(pads: list[Pad], body: Body, group: str, move: Mapping[str, flo
     if turn_deg := move.get("turn_deg", 0.0):
         places = turned(places, turn_deg)
     places += move.get("across_mm", 0.0) * MM, move.get("along_mm", 0.0) * MM
-    return moved(pads, places, body, turn_deg)
+    return moved(pads, places, body, skin, turn_deg)

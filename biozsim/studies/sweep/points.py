@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ import numpy as np
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.scenario.keys import parse_value
+from biozsim.studies.arguments import whole_number
 
 MAX_POINTS = 1_000_000
+_MOST_KEYS = 32
 _NUMBER = r"\s*[+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,2})?\s*"
 _SAMPLED_DIGITS = 6
 
@@ -65,13 +68,13 @@ def make_points(vary: Mapping[str, Any], samples: int | None, seed: int) -> Poin
     """In a grid, the last key changes fastest."""
     if not isinstance(vary, Mapping) or not vary or not all(isinstance(k, str) for k in vary):
         raise InputError("--vary: give at least one key, as in arteries.radial.depth_mm=2:6:1")
-    given = {key: _values(key, values) for key, values in vary.items()}
+    if len(vary) > _MOST_KEYS:
+        raise InputError(f"--vary: the limit is {_MOST_KEYS} keys; got {len(vary)}")
     if samples is None:
-        return _grid(given)
-    if not 1 <= samples <= MAX_POINTS:
-        raise InputError(f"--samples: expected 1 to {MAX_POINTS:,}; got {samples}")
-    if seed < 0:
-        raise InputError(f"--seed: it cannot be negative; got {seed}")
+        return _grid(vary)
+    samples = whole_number("--samples", samples, 1, MAX_POINTS)
+    seed = whole_number("--seed", seed, 0)
+    given = {key: _values(key, values) for key, values in vary.items()}
     # Point by point, so that a larger sample begins with the smaller one.
     draws = np.random.default_rng(seed).random((samples, len(given)))
     choices, picks = {}, []
@@ -88,23 +91,20 @@ def make_points(vary: Mapping[str, Any], samples: int | None, seed: int) -> Poin
     return Points(choices, np.column_stack(picks))
 
 
-def _grid(given: Mapping[str, list[Any] | _Interval]) -> Points:
-    choices = {}
-    for key, values in given.items():
+def _grid(vary: Mapping[str, Any]) -> Points:
+    choices, count = {}, 1
+    for key, given in vary.items():
+        values = _values(key, given)
         if isinstance(values, _Interval):
             raise InputError(f"--vary {key}: give start:stop:step, or draw from it with --samples")
-        choices[key] = values
+        choices[key], count = values, count * len(values)
+        if count > MAX_POINTS:
+            raise InputError(
+                f"--vary: {' × '.join(choices)} has {count:,} points, and the limit is "
+                f"{MAX_POINTS:,}. Take longer steps, or draw some with --samples."
+            )
     shape = [len(values) for values in choices.values()]
-    if math.prod(shape) > MAX_POINTS:
-        raise InputError(
-            f"--vary: {' × '.join(choices)} has {math.prod(shape):,} points, and the limit is "
-            f"{MAX_POINTS:,}. Take longer steps, or draw some with --samples."
-        )
-    numbers, picks = np.arange(math.prod(shape)), []
-    for count in reversed(shape):
-        numbers, pick = np.divmod(numbers, count)
-        picks.append(pick)
-    return Points(choices, np.column_stack(picks[::-1]))
+    return Points(choices, np.column_stack(np.unravel_index(np.arange(count), shape)))
 
 
 def _values(key: str, given: Any) -> list[Any] | _Interval:
@@ -114,10 +114,11 @@ def _values(key: str, given: Any) -> list[Any] | _Interval:
             return given
     if isinstance(given, Mapping) or not isinstance(given, Iterable):
         raise InputError(f"--vary {key}: expected a list of values, or 'start:stop:step'")
-    if isinstance(given, Sequence | np.ndarray) and len(given) > MAX_POINTS:
+    given = list(islice(given, MAX_POINTS + 1))
+    if len(given) > MAX_POINTS:
         raise InputError(f"--vary {key}: the limit is {MAX_POINTS:,} values")
     try:
-        values = json.loads(json.dumps(list(given), allow_nan=False, default=lambda x: x.tolist()))
+        values = json.loads(json.dumps(given, allow_nan=False, default=lambda x: x.tolist()))
     except (ValueError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"--vary {key}: each value must be a finite number, text, a list or a table"
