@@ -51,10 +51,9 @@ def find_polarity(trace: Trace) -> int:
     diastole, which skews the level. Noise and breathing skew neither.
     """
     level, rate_hz = filters.blurred(trace.values, 0.025 * trace.rate_hz, 2), trace.rate_hz / 2
-    slope = np.gradient(level)
     size = min(round(2 * SLOWEST_PERIOD_S * rate_hz), len(level))
-    typical = _skew(slope - filters.baseline(slope, 0.7 * rate_hz), size)
-    typical += 0.5 * _skew(level - filters.baseline(level, 1.5 * rate_hz), size)
+    typical = _skew(filters.without_baseline(np.gradient(level), 0.7 * rate_hz), size)
+    typical += 0.5 * _skew(filters.without_baseline(level, 1.5 * rate_hz), size)
     return int(np.sign(typical)) if abs(typical) > _LEAST_SKEW else 0
 
 
@@ -62,11 +61,11 @@ def find_edges(trace: Trace, polarity: int) -> Edges:
     """The heartbeats of a trace. Raises `NoPulse` where its edges are only those of noise."""
     best, best_score = None, 0.0
     for blur_s, baseline_s in _BANDS_S:
-        level = filters.blurred(trace.values, blur_s * trace.rate_hz)
-        level *= polarity
-        slope = np.gradient(level)
-        slope -= filters.baseline(slope, baseline_s * trace.rate_hz)  # Breathing and drift
-        if (edges := _edges(trace, slope, filters.maxima(-level), blur_s)) is None:
+        slope = filters.blurred_slope(trace.values, blur_s * trace.rate_hz)
+        slope *= polarity
+        troughs = np.flatnonzero((slope[:-1] < 0) & (slope[1:] >= 0))
+        slope = filters.without_baseline(slope, baseline_s * trace.rate_hz)  # Breathing and drift
+        if (edges := _edges(trace, slope, troughs, blur_s)) is None:
             continue
         score = float(edges.evidence.clip(0, _AMPLE_EVIDENCE).sum())
         if score > 1.25 * best_score:

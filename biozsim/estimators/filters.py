@@ -11,9 +11,12 @@ from biozsim.arrays import Array
 
 # From seven samples to the coefficients of the polynomial through them, highest power first.
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(np.arange(-3, 4)))
-# The results in each row of `convolved`, and the samples that it takes at once: a cache's worth.
+# The results in each row of `convolved`, and the most products that it asks of BLAS at once.
+# More would leave the cache, and start threads that cost more than they save.
 _COLUMNS = 16
-_AT_ONCE = 1 << 17
+_PRODUCTS = 1 << 18
+# Samples that a cache holds several times over.
+_BLOCK = 1 << 14
 
 
 def lowpass_taps(cutoff: float, half_length: int, beta: float = 7.0) -> Array:
@@ -35,7 +38,8 @@ def convolved(values: Array, taps: Array, step: int = 1) -> Array:
     for column in range(_COLUMNS):
         band[column * step :, column][: len(taps)] = taps[::-1]
     result = np.empty((-(-count // _COLUMNS), _COLUMNS), np.result_type(values, float))
-    at_once, apart = max(_AT_ONCE // stride, 8), -(-width // stride)
+    apart = -(-width // stride)
+    at_once = apart * max(_PRODUCTS // band.size, 8)
     for row in range(0, len(result), at_once):
         part, first = result[row : row + at_once], row * stride - half
         samples = _extended(values, first, first + (len(part) - 1) * stride + width)
@@ -74,20 +78,29 @@ def upsampled(values: Array, factor: int) -> Array:
 
 def blurred(values: Array, sigma: float, step: int = 1) -> Array:
     """Every `step`th sample of a Gaussian blur of `sigma` samples, which never rings."""
-    taps = np.exp(-0.5 * (np.arange(-int(4 * sigma + 1), int(4 * sigma + 1) + 1) / sigma) ** 2)
-    return convolved(values, taps / taps.sum(), step)
+    return convolved(values, _gaussian_taps(sigma), step)
 
 
-def baseline(values: Array, length: float) -> Array:
-    """Two moving means of `length` samples, which leave nothing of a wave of that period."""
-    size = max(int(length) // 2 * 2 + 1, 1)
-    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(values, size), size)
+def blurred_slope(values: Array, sigma: float) -> Array:
+    """The change per sample of that blur."""
+    return convolved(values, np.convolve(_gaussian_taps(sigma), [0.5, 0, -0.5]))
+
+
+def without_baseline(values: Array, length: float) -> Array:
+    """Less two moving means of `length` samples, which hold nothing of a wave of that period."""
+    size, result = int(length) // 2 * 2 + 1, np.empty(len(values))
+    at_once = max(_BLOCK, 8 * size)  # SciPy copies its input and its output.
+    for first in range(0, len(values), at_once):
+        margin = min(first, size)
+        part = values[first - margin : first + at_once + size]
+        slow = ndimage.uniform_filter1d(ndimage.uniform_filter1d(part, size), size)
+        result[first : first + at_once] = (part - slow)[margin : margin + at_once]
+    return result
 
 
 def derivative(values: Array, rate_hz: float) -> Array:
     """The change per second, by central differences of the fourth order."""
-    taps = np.array([-1, 8, 0, -8, 1]) * (rate_hz / 12)
-    return np.convolve(_extended(values, -2, len(values) + 2), taps, "valid")  # Fast for so few.
+    return convolved(values, np.array([-1, 8, 0, -8, 1]) * (rate_hz / 12))
 
 
 def filled(values: Array) -> tuple[Array, Array]:
@@ -166,6 +179,12 @@ def refined(values: Array, peaks: Array, sign: int = 1) -> tuple[Array, Array]:
 
 def running_median(values: Array, size: int) -> Array:
     return ndimage.median_filter(values, min(size, len(values) // 2 * 2 + 1), mode="reflect")
+
+
+def _gaussian_taps(sigma: float) -> Array:
+    half_length = int(4 * sigma + 1)
+    taps = np.exp(-0.5 * (np.arange(-half_length, half_length + 1) / sigma) ** 2)
+    return taps / taps.sum()
 
 
 def _extended(values: Array, first: int, stop: int) -> Array:

@@ -13,6 +13,8 @@ from biozsim.recording import Signal
 _HARMONICS = 4
 # Up to this long, the whole record is one fit, of the frequency too.
 _SHORT_S = 8.0
+# Narrow-band noise keeps its phase for a few cycles, but its size varies by more than this.
+_UNSTEADY = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +38,14 @@ def fit_sine(signal: Signal, trace: Trace) -> Sine | None:
         sine = _whole_fit(signal, trace)
     if sine is None or not _is_sine(sine):
         sine = _cycle_fits(trace)
-    if sine is None or np.median(np.abs(sine.harmonics[:, 0])) < trace.floor:
+    if sine is None or not _is_sine(sine):
         return None
-    if signal.duration_s > _SHORT_S and is_breathing(trace, sine.frequency_hz):
+    sizes = np.abs(sine.harmonics[:, 0])
+    if np.median(sizes) < trace.floor:
         return None
-    return sine if _is_sine(sine) else None
+    if signal.duration_s <= _SHORT_S:
+        return sine if sizes.std() < _UNSTEADY * sizes.mean() else None
+    return None if is_breathing(trace, sine.frequency_hz) else sine
 
 
 def rising_times(sine: Sine, polarity: int, duration_s: float) -> tuple[Array, Array]:

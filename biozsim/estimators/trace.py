@@ -13,6 +13,8 @@ from biozsim.recording import Signal
 FASTEST_PERIOD_S = 0.25
 SLOWEST_PERIOD_S = 2.3
 _CLIPPED_S = 0.03
+# A rounded peak holds its last level at most 2.4 times as long as the one before.
+_HELD = 4
 # A straight line bridges a shorter gap well enough.
 _GAP_S = 0.02
 # Samples that show the usual step.
@@ -72,14 +74,14 @@ def prepare(signal: Signal, lowest_rate_hz: float = 100) -> Trace:
     if high - low <= 1e-12 * max(abs(low), abs(high)):
         empty = len(missing) == len(values)
         raise NoPulse("has no samples" if empty else "is constant, so it has no pulse")
-    clipped = _clipped(values, (low, high), signal.rate_hz)
+    clipped = np.union1d(*(_clipped(values, limit, signal.rate_hz) for limit in (low, high)))
     steps = np.diff(values)
     jumps = find_jumps(steps, signal.rate_hz)
     if jumps.at.size:
         values = values - jumps.shift(np.arange(len(values)))
     if signal.kind == "dzdt":
         # An offset in dZ/dt would become a ramp, so only the change within seconds is kept.
-        values = values - filters.baseline(values, 6 * signal.rate_hz)
+        values = filters.without_baseline(values, 6 * signal.rate_hz)
         values = (np.cumsum(values) - values / 2) / signal.rate_hz
     usual_step = float(np.median(np.abs(np.diff(values[:_ENOUGH]))))
     if signal.rate_hz >= lowest_rate_hz:
@@ -101,9 +103,13 @@ def prepare(signal: Signal, lowest_rate_hz: float = 100) -> Trace:
     )
 
 
-def _clipped(values: Array, limits: tuple[float, float], rate_hz: float) -> Array:
-    """Where the signal stays at one of its very limits for longer than a rounded peak would."""
+def _clipped(values: Array, limit: float, rate_hz: float) -> Array:
+    """Where the signal stays at its lowest or highest value for longer than a peak would."""
     length = max(round(_CLIPPED_S * rate_hz), 3)
-    if not np.isin(values[::length], limits).any():  # Each such run would hold one of these.
+    if limit not in values[::length]:  # Each such run would hold one of these samples.
         return np.empty(0, dtype=int)
-    return filters.in_runs(np.flatnonzero(np.isin(values, limits)), length)
+    distance = np.abs(values - limit)
+    at_limit = np.flatnonzero(distance == 0)
+    # A coarse converter flattens peaks too, but then the next level is held nearly as long.
+    at_next = np.count_nonzero(distance == distance[distance > 0].min())
+    return filters.in_runs(at_limit, length) if len(at_limit) > _HELD * at_next else at_limit[:0]

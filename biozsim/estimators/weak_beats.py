@@ -12,6 +12,8 @@ from biozsim.estimators.shape import correlation
 from biozsim.estimators.trace import FASTEST_PERIOD_S
 
 _LEAST_SIZE = 0.25
+# A weaker wave after every beat may be the dicrotic wave of a slow pulse, which would double it.
+_LEAST_PAIRED = 0.33
 _LIKE = 0.87
 _LONGER = 1.3
 # No dicrotic wave comes this long after its edge, both in seconds and in widths of that edge.
@@ -53,8 +55,8 @@ def weak_beats(
     late = max(_LATE_S * rate_hz, _LATE_WIDTHS / np.sqrt(max(bend, 1e-9)))
     near = offsets > -0.08 * rate_hz
     own = correlation(rows[:, near], template[near])
-    paired = (peaks[tried] - beats[after - 1] > late) & (size[tried] > 0.33) & (own > _LIKE)
-    paired &= sharp
+    paired = (peaks[tried] - beats[after - 1] > late) & sharp & (own > _LIKE)
+    paired &= size[tried] > _LEAST_PAIRED
     # One such wave may be chance. Bigeminy goes on for several beats.
     share = ndimage.uniform_filter1d(np.bincount(after[paired], minlength=len(beats)) * 1.0, 7)
     found |= paired & (share[after] > 0.4)

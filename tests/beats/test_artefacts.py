@@ -75,6 +75,19 @@ def test_weak_early_beats_that_recur_are_found(intervals, sizes):
     assert score(impedance(starts, 60, noise=0.02, sizes=sizes * 40), starts)[0] == 1
 
 
+@pytest.mark.parametrize("dicrotic", [0.3, 0.6])
+def test_the_late_dicrotic_wave_of_a_slow_pulse_is_no_beat(dicrotic):
+    starts = onsets(60, 35)
+    assert score(impedance(starts, 60, noise=0.02, dicrotic=dicrotic), starts)[0] == 1
+
+
+@pytest.mark.parametrize("step_ohm", [0.002, 0.01])
+def test_a_coarse_converter_is_told_from_clipping(step_ohm):
+    coarse = step_ohm * np.round(impedance(STARTS, 60) / step_ohm)
+    assert score(coarse)[1].good[1:-1].all()
+    assert not score(coarse.clip(99.94))[1].good.any()
+
+
 def test_a_complex_signal_without_its_mean_is_not_folded():
     assert score((CLEAN - CLEAN.mean()) * np.exp(2j))[0] == 1
 

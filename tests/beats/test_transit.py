@@ -8,6 +8,7 @@ from pulse_waves import ecg, impedance, onsets, recording, wave
 from biozsim.errors import InputError
 from biozsim.estimators.beats import find_beats
 from biozsim.estimators.ecg import arrival_time, find_r_peaks
+from biozsim.estimators.filters import lowpass
 from biozsim.estimators.ptt import fit_ptt, ptt_features
 from biozsim.estimators.transit import transit_time
 from biozsim.recording import Recording, Signal
@@ -74,6 +75,11 @@ def test_a_sine_under_noise_and_breathing():
     a, b = 100 + 0.05 * np.sin(7 * (time - [[0], [0.004]])) + 0.1 * np.sin(1.5 * time) + noise
     beats = find_beats(recording(a=a, b=b))
     assert transit_time(beats, "a", "b").median_ms == pytest.approx(4, abs=0.3)
+
+
+def test_a_few_cycles_of_changing_size_are_no_sine():
+    noise = np.random.default_rng(34).normal(size=500)
+    assert not find_beats(recording(z=100 + lowpass(noise, 250, 4.4))).pulses
 
 
 @pytest.mark.parametrize(("bpm", "lead"), [(35, 1), (70, -1), (130, 1)])
