@@ -1,5 +1,6 @@
 """The command line. Each command is a thin call of a public function."""
 
+import io
 import os
 import pkgutil
 import signal
@@ -32,8 +33,14 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 for success, 2 for bad input or 1 for another failure."""
     # The matrices are too small for BLAS threads to pay, and they crawl on a busy machine.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # A polite kill unwinds like Ctrl-C, so that children and half-written files are cleared.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A polite kill or a closed terminal unwinds like Ctrl-C, so that children and half-written
+    # files are cleared. Under nohup the signal stays ignored.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    # A name that the terminal's encoding lacks must not fail a command whose work is done.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", BiozsimWarning)
         warnings.showwarning = _show_warning

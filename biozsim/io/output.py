@@ -5,12 +5,14 @@ import hashlib
 import json
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from biozsim.errors import BiozsimError, InputError
+from biozsim.errors import InputError
+from biozsim.io.failures import writing
 
 # The digests of the files that biozsim wrote, so that it knows them from the user's.
 LEDGER = ".biozsim-files.json"
@@ -23,7 +25,7 @@ def check_output(folder: str | Path, names: Iterable[str]) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(f"--out: {existing} is not a folder")
-    if not os.access(existing, os.W_OK | os.X_OK):
+    if not os.access(existing, os.R_OK | os.W_OK | os.X_OK):
         raise InputError(f"--out: the folder {existing} is read-only")
     if existing is folder:
         with locked(folder):
@@ -39,7 +41,7 @@ def staged(folder: str | Path, optional: Iterable[str] = ()) -> Iterator[Path]:
     """
     folder = Path(folder)
     check_output(folder, [])
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
             for leftover in folder.glob(f"{_STAGING}*"):
@@ -47,8 +49,24 @@ def staged(folder: str | Path, optional: Iterable[str] = ()) -> Iterator[Path]:
             with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
                 yield Path(staging)
                 _publish(Path(staging), folder, optional)
-    except OSError as error:
-        raise BiozsimError(f"cannot write to {folder}: {error.strerror or error}") from error
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write one file, outside the ledger, in a folder that the caller has `locked`.
+
+    It has its name only once it is all on the disk. What a killed process leaves, the next call
+    overwrites and the next `staged` removes.
+    """
+    partial = path.parent / f"{_STAGING}file" / "partial"
+    try:
+        partial.parent.mkdir(exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        shutil.rmtree(partial.parent, ignore_errors=True)
 
 
 @contextmanager
@@ -72,13 +90,22 @@ def _publish(staging: Path, folder: Path, optional: Iterable[str]) -> None:
         earlier = [_digest(folder / name)] if (folder / name).exists() else []
         ledger[name] = [digest, *earlier]
     (staging / LEDGER).write_text(json.dumps({"format": 1, "files": ledger}), encoding="utf-8")
-    for name in (LEDGER, *digests):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (staging / name).replace(folder / name)
+    try:
+        _move(staging, folder, (LEDGER, *digests))
+    except KeyboardInterrupt:
+        # Stopping here would leave files of two runs side by side.
+        _move(staging, folder, (name for name in (LEDGER, *digests) if (staging / name).exists()))
+        raise
     for path in (path for pattern in optional for path in folder.glob(pattern)):
         name = path.relative_to(folder).as_posix()
         if name not in digests and _is_ours(path, ledger.get(name, [])):
             path.unlink()
+
+
+def _move(staging: Path, folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (staging / name).replace(folder / name)
 
 
 def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
@@ -86,14 +113,20 @@ def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         path = folder / name
         if os.path.lexists(path) and not _is_ours(path, ledger.get(name, [])):
+            state = "read-only" if _is_protected(path) else "not as biozsim wrote it"
             raise InputError(
-                f"--out: {path} is not as biozsim wrote it, so it will not be replaced. "
+                f"--out: {path} is {state}, so it will not be replaced. "
                 "Move it, or choose another folder."
             )
 
 
 def _is_ours(path: Path, digests: list[str]) -> bool:
-    return bool(digests) and path.is_file() and _digest(path) in digests
+    return bool(digests) and path.is_file() and not _is_protected(path) and _digest(path) in digests
+
+
+def _is_protected(path: Path) -> bool:
+    """A move replaces a read-only file without asking, but the user meant to keep it."""
+    return not (path.lstat().st_mode & stat.S_IWUSR and os.access(path, os.R_OK))
 
 
 def _read_ledger(folder: Path) -> dict[str, list[str]]:

@@ -44,6 +44,7 @@ class Layout:
 
 def sniff(lines: Sequence[str], source: str) -> Layout:
     """The layout of a text table, of which `lines` are the first."""
+    lines = _with_cells_whole(lines)
     filled = [line for line in lines if line.strip(' \t,;|"')]
     separator = max(_SEPARATORS, key=lambda mark: _fitness(filled[-_BODY_ROWS:], mark))
     if separator == "," and _is_one_column(filled):
@@ -52,6 +53,18 @@ def sniff(lines: Sequence[str], source: str) -> Layout:
     first, names = find_body(rows, source)
     decimal = decimal_mark([cell for row in rows[first:] for cell in row])
     return Layout(separator, decimal, first, names, stated_rate(lines[:first]))
+
+
+def _with_cells_whole(lines: Sequence[str]) -> list[str]:
+    """Join the lines of a quoted cell, such as a wrapped header. Blank ones keep the count."""
+    whole = list(lines)
+    for index, line in enumerate(whole):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t|]) ?"[^"]*$', line):
+            for end in range(index + 1, min(index + _BODY_ROWS, len(whole))):
+                if (line := f"{line} {whole[end]}").count('"') % 2 == 0:
+                    whole[index : end + 1] = [line] + [""] * (end - index)
+                    break
+    return whole
 
 
 def find_body(rows: Sequence[Sequence[str]], source: str) -> tuple[int, list[str]]:

@@ -23,7 +23,8 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
 def write_json(content: Mapping[str, Any], path: Path) -> None:
     """Write strict JSON: a number that is not finite becomes null."""
     text = json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False)
-    path.write_text(text + "\n", encoding="utf-8")
+    # A file's name need not be valid Unicode.
+    path.write_text(text + "\n", encoding="utf-8", errors="replace")
 
 
 def _as_text(cell: Any) -> Any:

@@ -31,7 +31,9 @@ def load(source: str | Path = "wrist", values: Mapping[str, Any] | None = None) 
                 f"{source}: there is no such file or bundled scenario. "
                 f"{suggest(str(source), bundled)}"
             )
-    return parse(read_text(path), folder, path.stem, values)
+    # A file's name may hold a line break, or bytes that are no text.
+    name = "".join(letter if letter.isprintable() else "?" for letter in path.stem)
+    return parse(read_text(path), folder, name, values)
 
 
 def parse(text: str, folder: Path, name: str, values: Mapping[str, Any] | None = None) -> Scenario:

@@ -20,6 +20,7 @@ import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import BiozsimError, InputError
+from biozsim.io.failures import writing
 
 INSTALL_HINT = (
     "Install it with `sudo apt-get install ngspice libngspice0` (macOS: `brew install ngspice "
@@ -55,8 +56,9 @@ class Ngspice:
 
     def run(self, deck: Deck, done: Callable[[float], None] | None = None) -> list[Vectors]:
         """The saved vectors of each analysis. `done` hears the share of a transient that is."""
-        for name, text in {**deck.files, "deck.cir": deck.text}.items():
-            (self.folder / name).write_text(text, encoding="utf-8")
+        with writing(f"the temporary folder {self.folder.parent} (TMPDIR sets it)"):
+            for name, text in {**deck.files, "deck.cir": deck.text}.items():
+                (self.folder / name).write_text(text, encoding="utf-8")
         with contextlib.suppress(BrokenPipeError):
             print(json.dumps(list(deck.analyses)), file=self.child.stdin, flush=True)
         while "messages" not in (reply := self.reply(deck.patience_s)):

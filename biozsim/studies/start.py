@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from biozsim.errors import BiozsimError, InputError, suggest
+from biozsim.io.failures import writing
 from biozsim.io.output import check_output
 from biozsim.scenario.loading import bundled_scenarios
 
@@ -23,7 +24,7 @@ def write_scenario(path: str | Path, template: str = "wrist") -> Path:
         raise InputError(f"{path} exists already, and will not be replaced. Choose another name.")
     check_output(path.parent, [])
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+    with writing(path), tempfile.TemporaryDirectory(dir=path.parent) as folder:
         Path(shutil.copyfile(bundled[template], Path(folder) / path.name)).rename(path)
     return path
 

@@ -43,7 +43,7 @@ def write_report(
     page = environment.get_template("report.html").render(
         title=title, sections=sections, warnings=warnings, version=__version__
     )
-    path.write_text(page, encoding="utf-8")
+    path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _cell(value: Any) -> str:

@@ -57,6 +57,7 @@ SAVED = {
     "title": "Trial 3, left wrist\nSubject,12\n\n" + table(),
     "numbers in the preamble": "1,2\n3,4\n" + table(),
     "comment": "# made by hand\n# " + table(),
+    "wrapped headers": table('"Time\n(s)","Wrist,\nleft\n(Ω)"'),
     "units in their own row": table("Time,A\ns,Ohm"),
     "a row of units that adds nothing": table("time_s,A (Ω)\ns,-"),
     "units in the cells": commas(table("Time;A", "{ms} ms;{z} Ω")),

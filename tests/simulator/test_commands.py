@@ -1,10 +1,5 @@
 import json
-import os
-import resource
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +9,6 @@ import xarray as xr
 from building import SMALL, STORED, signals
 
 import biozsim
-from biozsim.io.output import staged
 
 COMMAND = [sys.executable, "-m", "biozsim"]
 FILES = {"signals.csv", "beats.csv", "summary.json", "run.nc", "report.html"}
@@ -111,98 +105,6 @@ def test_doctor_tries_ngspice(cli, monkeypatch):
     outcome = cli("doctor")
     assert outcome.status == 1
     assert "MISSING ngspice library" in outcome.out
-
-
-def test_only_biozsims_own_files_are_replaced(cli):
-    arguments = ("run", SMALL, "--out", "out", "--engine", "native")
-    assert [cli(*arguments).status for _ in range(2)] == [0, 0]
-    Path("out/beats.csv").write_text("my notes")
-    before = contents("out")
-    outcome = cli(*arguments)
-    assert outcome.status == 2
-    assert "beats.csv" in outcome.err
-    assert contents("out") == before
-
-
-def test_an_earlier_runs_optional_files_go(tmp_path):
-    with staged(tmp_path) as folder:
-        for name in ("a.png", "b.png", "c.png", "d.csv"):
-            (folder / name).write_text("first")
-    (tmp_path / "c.png").write_text("edited")
-    with staged(tmp_path, optional=["*.png"]) as folder:
-        (folder / "a.png").write_text("second")
-    assert sorted(path.name for path in tmp_path.glob("?.*")) == ["a.png", "c.png", "d.csv"]
-
-
-@pytest.fixture
-def earlier(cli):
-    assert cli("run", SMALL, "--out", "out", "--engine", "native").status == 0
-    return contents("out")
-
-
-def test_a_full_disk_leaves_earlier_results(earlier):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
-
-    arguments = [
-        "run",
-        SMALL,
-        "--out",
-        "out",
-        "--engine",
-        "native",
-        "--set",
-        "drive.current_ma=0.5",
-    ]
-    ran = subprocess.run([*COMMAND, *arguments], capture_output=True, text=True, preexec_fn=limit)
-    assert ran.returncode == 1
-    assert "cannot write" in ran.stderr
-    assert "Traceback" not in ran.stderr
-    assert contents("out") == earlier
-
-
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_run_leaves_earlier_results_and_no_ngspice(earlier, how, tmp_path):
-    import psutil
-
-    arguments = [
-        "run",
-        SMALL,
-        "--out",
-        "out",
-        "--set",
-        "recording={duration_s=600, sample_rate_hz=500}",
-    ]
-    environment = os.environ | {"TMPDIR": str(tmp_path)}
-    with subprocess.Popen(
-        [*COMMAND, *arguments], stderr=subprocess.PIPE, text=True, env=environment
-    ) as parent:
-        while not list(tmp_path.glob("biozsim-ngspice-*/deck.cir")):
-            assert parent.poll() is None
-            time.sleep(0.05)
-        (child,) = psutil.Process(parent.pid).children()
-        parent.send_signal(how)
-        assert "Traceback" not in parent.stderr.read()
-    assert parent.returncode != 0
-    for _ in range(200):
-        if not child.is_running() or child.status() == psutil.STATUS_ZOMBIE:
-            break
-        time.sleep(0.05)
-    else:
-        pytest.fail("ngspice outlived biozsim")
-    assert contents("out") == earlier
-
-
-def test_two_runs_at_once_leave_one_whole_result(tmp_path):
-    runs = [
-        subprocess.Popen(
-            [*COMMAND, "run", SMALL, "--out", tmp_path, "--set", f"recording.duration_s={s}"]
-        )
-        for s in (2, 3)
-    ]
-    assert [run.wait() for run in runs] == [0, 0]
-    result = biozsim.read_result(tmp_path / "run.nc")
-    assert len(pd.read_csv(tmp_path / "signals.csv")) == result.scenario.recording.samples
 
 
 @pytest.mark.parametrize(

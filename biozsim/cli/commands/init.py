@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -17,4 +18,4 @@ def command(
     from biozsim.studies.start import write_scenario
 
     path = write_scenario(out / file, template)
-    print(f"Wrote {path}. Edit it, then: biozsim run {path}")
+    print(f"Wrote {path}. Edit it, then: biozsim run {shlex.quote(str(path))}")
