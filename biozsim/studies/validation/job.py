@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from numbers import Integral
 from pathlib import Path
 
 from biozsim import progress
@@ -13,6 +12,7 @@ from biozsim.errors import BiozsimWarning, InputError, noted_warnings, suggest, 
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
+from biozsim.studies.arguments import whole_number
 from biozsim.studies.engines import check_engine
 from biozsim.studies.population import draw_subject, wear_again
 from biozsim.studies.validation.by_beat import score_beats
@@ -97,11 +97,7 @@ def _check_options(
 ) -> None:
     for name in sorted(skipped - set(STUDIES)):
         raise InputError(f"--skip: there is no study {name!r}. {suggest(name, STUDIES)}")
-    if not isinstance(people, Integral) or not _FEWEST_PEOPLE <= people <= _MOST_PEOPLE:
-        raise InputError(
-            f"--people: expected {_FEWEST_PEOPLE} to {_MOST_PEOPLE:,}, got {people}. "
-            "For none, use --skip people."
-        )
+    whole_number("--people", people, _FEWEST_PEOPLE, _MOST_PEOPLE)
     if engine == "spice-flat":
         raise InputError("--engine: spice-flat is too slow for minutes of pulse. Use spice.")
     check_engine(engine)
