@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -29,6 +29,11 @@ Engine = Annotated[
         help="ngspice on the reduced network, ngspice on every voxel, or NumPy.",
     ),
 ]
+
+
+def option(text: str, metavar: str | None = None) -> Any:
+    """An option that takes its name from the parameter."""
+    return typer.Option(help=text, metavar=metavar)
 
 
 def load_scenario(name: str, settings: list[str] | None) -> "Scenario":

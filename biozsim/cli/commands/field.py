@@ -2,8 +2,7 @@ from typing import Annotated, Any
 
 import typer
 
-from biozsim.cli.described import option
-from biozsim.cli.options import DEFAULT_OUT, Out, ScenarioName, Settings, load_scenario
+from biozsim.cli.options import DEFAULT_OUT, Out, ScenarioName, Settings, load_scenario, option
 
 _FIELDS = (
     "Show only this in the slices and viewers: tissue, potential, current_density, delta_v, "

@@ -17,5 +17,5 @@ def command(
     """Write a commented scenario to edit."""
     from biozsim.studies.start import write_scenario
 
-    path = write_scenario(out / file, template)
+    path = write_scenario(out / file, template=template)
     print(f"Wrote {path}. Edit it, then: biozsim run {shlex.quote(str(path))}")

@@ -9,10 +9,13 @@ def command(
     scenario: ScenarioName = "wrist",
     flat: Annotated[bool, typer.Option("--flat", help="Every voxel, not reduced.")] = False,
     from_hz: Annotated[
-        float | None, typer.Option(help="Where it must start to hold: 1e3, or if flat the carrier.")
+        float | None,
+        typer.Option(
+            help="The lowest frequency to hold at. By default 1e3, or with --flat the carrier."
+        ),
     ] = None,
     to_hz: Annotated[
-        float | None, typer.Option(help="Where it may stop holding: 1e6, or if flat the carrier.")
+        float | None, typer.Option(help="The highest. By default 1e6, or with --flat the carrier.")
     ] = None,
     settings: Settings = None,
     out: Out = DEFAULT_OUT / "netlist",
@@ -24,5 +27,5 @@ def command(
     from biozsim.studies.netlist import write_netlist
 
     with progress.shown():
-        write_netlist(loaded, out, flat, from_hz, to_hz)
+        write_netlist(loaded, out, flat=flat, from_hz=from_hz, to_hz=to_hz)
     print(f"Wrote {out / 'tissue.lib'} and {out / 'deck.cir'}. In that folder: ngspice -b deck.cir")

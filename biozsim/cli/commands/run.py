@@ -19,7 +19,7 @@ def command(
     from biozsim.studies.run import run
 
     with progress.shown():
-        summary = run(loaded, out, engine)
+        summary = run(loaded, out, engine=engine)
     method = f"{loaded.name}: engine {summary['engine']}, {summary['nodes']:,} nodes"
     if summary["states"] is not None:
         method += f" reduced to {summary['states']} states"

@@ -21,7 +21,7 @@ def command(
     from biozsim.studies.spectrum import spectrum
 
     with progress.shown():
-        table = spectrum(loaded, out, from_hz, to_hz, points, engine)
+        table = spectrum(loaded, out, from_hz=from_hz, to_hz=to_hz, points=points, engine=engine)
     for name in loaded.channels:
         ends = (
             f"{abs(complex(row[f'{name}_re_ohm'], row[f'{name}_im_ohm'])):.4g} ohm at "
