@@ -27,7 +27,7 @@ def streaming(recording, beats, calibration) -> None:
     signal = recording[name]
     pulses = biozsim.pulse_table(recording, beats, name, ecg=calibration.ecg)
     for method in (calibration.method, "features"):
-        batch = biozsim.estimate_pressure(calibration, pulses, method)
+        batch = biozsim.estimate_pressure(calibration, pulses, method=method)
         pressures = batch["systolic_mmhg"], batch["diastolic_mmhg"]
         waveform = biozsim.pressure_waveform(signal, beats[name], *pressures).values
         stream = biozsim.PressureStream(calibration, signal.rate_hz, method=method)
@@ -47,8 +47,8 @@ def streaming(recording, beats, calibration) -> None:
 
 
 def compliance(recording, beats, name: str, pressure: str) -> None:
-    pulses = biozsim.pulse_table(recording, beats, name)
-    table = biozsim.beat_compliance(biozsim.with_pressure(pulses, beats[pressure]))
+    pulses = biozsim.pulse_table(recording, beats, name, pressure=beats[pressure])
+    table = biozsim.beat_compliance(pulses)
     good = table[table["quality"] >= 0.5]
     reading = good[["systolic_mmhg", "diastolic_mmhg"]].iloc[:20].mean()
     print(
@@ -64,7 +64,10 @@ def compliance(recording, beats, name: str, pressure: str) -> None:
             )
             piece = biozsim.Recording({"p": replace(signal, values=signal.values[first:last])})
             try:
-                found = biozsim.with_pressure(pulses, biozsim.find_beats(piece)["p"], None)
+                pulse = biozsim.find_beats(piece)["p"]
+                found = biozsim.pulse_table(
+                    recording, beats, name, pressure=pulse, pressure_offset_s=None
+                )
                 misses.append(start_s - found.attrs["clock"].offset_s)
             except biozsim.InputError:
                 refused += 1

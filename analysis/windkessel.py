@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import biozsim
+from biozsim.estimators.windkessel import Windkessel
 
 # Gangadharan et al., Table I.
 TABLE_HZ = [0, 2.500167, 5.000333, 7.467164]
 TABLE_Z = [8949.761437, 5573.224080, 3620.924535, 5140.387968]
 KNOWN = (
-    biozsim.Windkessel(0.05, 1.0, 0.0005, 1.3, "series"),
-    biozsim.Windkessel(0.06, 0.9, 0.005, 1.2, "parallel"),
+    Windkessel(0.05, 1.0, 0.0005, 1.3, "series"),
+    Windkessel(0.06, 0.9, 0.005, 1.2, "parallel"),
 )
 
 
@@ -46,7 +47,7 @@ def recovered(flow, truth, interval_sd: float) -> float:
     spectrum = biozsim.vascular_impedance(
         replace(flow, values=pressure), replace(flow, values=values)
     )
-    fit = biozsim.fit_windkessel(spectrum, truth.model)
+    fit = biozsim.fit_windkessel(spectrum, model=truth.model)
     return max(100 * abs(fit.parameters[k] / v - 1) for k, v in truth.parameters.items())
 
 
@@ -57,7 +58,7 @@ def main(folder: Path) -> None:
     print(f"a constant pressure: mse {pressure.values.var():.3g}")
     for truth in KNOWN:
         spectrum = biozsim.vascular_impedance(pressure, flow)
-        show(f"aortic beat, {truth.model}", biozsim.fit_windkessel(spectrum, truth.model))
+        show(f"aortic beat, {truth.model}", biozsim.fit_windkessel(spectrum, model=truth.model))
         for interval_sd in (0, 0.05, 0.15):
             error = recovered(flow, truth, interval_sd)
             print(f"  known elements, intervals ± {interval_sd:.0%}: worst error {error:.2f} %")

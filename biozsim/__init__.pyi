@@ -37,30 +37,25 @@ from .recording import Recording as Recording
 from .recording import Signal as Signal
 from .io.readers import read_recording as read_recording
 from .io.readers import read_signal as read_signal
-from .studies.analyze import analyze as analyze
+from .studies.analysis.job import analyze as analyze
 from .estimators.demodulation import demodulate as demodulate
 from .estimators.demodulation import calibrate_impedance as calibrate_impedance
 from .estimators.beats import find_beats as find_beats
-from .estimators.beats import Beats as Beats
 from .estimators.breathing import breathing_rate as breathing_rate
 from .estimators.transit import transit_time as transit_time
-from .estimators.ecg import find_r_peaks as find_r_peaks
 from .estimators.ecg import arrival_time as arrival_time
 from .estimators.ptt import ptt_features as ptt_features
 from .estimators.ptt import fit_ptt as fit_ptt
 
 # Compliance and blood pressure
 from .estimators.pulse_table import pulse_table as pulse_table
-from .estimators.pulse_table import with_pressure as with_pressure
 from .estimators.compliance import beat_compliance as beat_compliance
 from .estimators.compliance import compliance_index as compliance_index
 from .estimators.compliance import normalisation_factor as normalisation_factor
 from .estimators.compliance import cuff_curves as cuff_curves
 from .estimators.compliance import wave_speed_compliance as wave_speed_compliance
 from .estimators.compliance import nyboer_volume as nyboer_volume
-from .studies.vascular_options import VascularOptions as VascularOptions
-from .studies.calibrate import calibrate as calibrate
-from .studies.calibration_data import CalibrationOptions as CalibrationOptions
+from .studies.calibration.job import calibrate as calibrate
 from .estimators.calibration import calibrate_pressure as calibrate_pressure
 from .io.calibration import save_calibration as save_calibration
 from .io.calibration import load_calibration as load_calibration
@@ -70,21 +65,16 @@ from .estimators.streaming import PressureStream as PressureStream
 from .estimators.accuracy import pressure_accuracy as pressure_accuracy
 
 # Doppler and Windkessel
-from .studies.windkessel import analyze_windkessel as analyze_windkessel
-from .studies.flow_files import FlowOptions as FlowOptions
+from .studies.windkessel.job import analyze_windkessel as analyze_windkessel
 from .io.media import read_audio as read_audio
 from .io.media import read_frames as read_frames
-from .estimators.doppler import DopplerProbe as DopplerProbe
 from .estimators.doppler import doppler_frequency as doppler_frequency
 from .estimators.doppler import doppler_velocity as doppler_velocity
 from .estimators.doppler import volume_flow as volume_flow
 from .estimators.lumen import lumen_area as lumen_area
 from .estimators.vascular_impedance import vascular_impedance as vascular_impedance
-from .estimators.vascular_impedance import VascularImpedance as VascularImpedance
-from .estimators.windkessel import Windkessel as Windkessel
 from .estimators.windkessel import fit_windkessel as fit_windkessel
 from .estimators.windkessel import solve_windkessel as solve_windkessel
-from .estimators.windkessel import compare_windkessels as compare_windkessels
 
 # Errors
 from .errors import InputError as InputError

@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_JOBS = ("run", "spectrum", "netlist", "verify", "analyze", "start")
+_JOBS = ("run", "spectrum", "netlist", "verify", "analysis.job", "start")
 _CONTEXT.set_forkserver_preload(["biozsim.cli", *(f"biozsim.studies.{job}" for job in _JOBS)])
 _PR_SET_NO_NEW_PRIVS, _CAPABILITY_VERSION_3 = 38, 0x20080522
 

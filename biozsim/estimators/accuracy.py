@@ -84,11 +84,16 @@ def pressure_accuracy(
     )
 
 
+def pearson(estimate: Array, reference: Array) -> float:
+    """Their correlation, or NaN where one is constant."""
+    varies = min(np.ptp(estimate), np.ptp(reference)) > 1e-9
+    return float(np.corrcoef(estimate, reference)[0, 1]) if varies else np.nan
+
+
 def _agreement(estimate: Array, reference: Array) -> Agreement:
     error = estimate - reference
     mean, sd, mae = float(error.mean()), float(error.std(ddof=1)), float(np.abs(error).mean())
     within = [100 * int(np.sum(np.abs(error) <= limit)) / len(error) for limit in (5, 10, 15)]
-    varies = min(np.ptp(estimate), np.ptp(reference)) > 1e-9
     bhs = (name for name, least in BHS_GRADES.items() if all(np.greater_equal(within, least)))
     ieee = (name for name, most in IEEE_1708_GRADES.items() if mae <= most)
     return Agreement(
@@ -100,7 +105,7 @@ def _agreement(estimate: Array, reference: Array) -> Agreement:
         mae_mmhg=mae,
         rmse_mmhg=float(np.sqrt(np.mean(error**2))),
         mean_absolute_pct=float(100 * np.abs(error / reference).mean()),
-        correlation=float(np.corrcoef(estimate, reference)[0, 1]) if varies else np.nan,
+        correlation=pearson(estimate, reference),
         within_5_pct=within[0],
         within_10_pct=within[1],
         within_15_pct=within[2],

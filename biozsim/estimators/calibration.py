@@ -44,7 +44,7 @@ class PressureCalibration:
     """What `calibrate_pressure` learnt. Its two pressures, the readings' means, are the baseline.
 
     `method` is the one used when none is named. `left_out` gives the reason for each that could
-    not be calibrated. The last four fields record how the pulse table was made.
+    not be calibrated. The last five fields record how the pulse table was made.
     """
 
     systolic_mmhg: float
@@ -60,6 +60,7 @@ class PressureCalibration:
     polarities: tuple[int, ...] = ()
     ecg: str | None = None
     unit: str = "ohm"
+    lowpass_hz: float | None = None
 
     def __post_init__(self) -> None:
         self.check(self.method)
@@ -122,26 +123,7 @@ def calibrate_pressure(
         for route in ("diastolic", *ROUTES):
             pressure = route_pressure(route, systolic, diastolic)
             curves[route] = fit_curve(route_impedance(route, table), pressure, interpolation)
-    regressions = {"proportional": fit_proportional(column(table, "dz_ohm"), systolic, diastolic)}
-    pressures = np.column_stack([systolic, diastolic])
-    features = [
-        name
-        for name in table.select_dtypes("number")
-        if name not in _NOT_FEATURES and not name.endswith("_mmhg")
-    ]
-    for name in (*_DELAYS, "features"):
-        wanted, fewest = ([_DELAYS[name][0]], 2) if name in _DELAYS else (features, 10)
-        # A feature that is mostly missing, or never changes, can teach nothing.
-        usable = [item for item in wanted if _informative(column(table, item))]
-        whole = np.isfinite(table[usable].to_numpy(float)).all(axis=1)
-        if name in _DELAYS and wanted[0] not in table:
-            left_out[name] = f"it needs {_DELAYS[name][1]}"
-        elif not usable or whole.sum() < fewest:
-            left_out[name] = f"it needs {fewest} readings that differ"
-        else:
-            regressions[name] = fit_regression(
-                table[whole], usable, pressures[whole], name == "features"
-            )
+    regressions, unlearnt = _regressions(table, systolic, diastolic)
     fallback = "features" if "features" in regressions else "proportional"
     return PressureCalibration(
         systolic_mmhg=float(systolic.mean()),
@@ -151,12 +133,13 @@ def calibrate_pressure(
         interpolation=interpolation,
         curves=curves,
         regressions=regressions,
-        left_out=left_out,
+        left_out=left_out | unlearnt,
         subject=subject,
         channels=tuple(pulses.attrs.get("channels", ())),
         polarities=tuple(pulses.attrs.get("polarities", ())),
         ecg=pulses.attrs.get("ecg"),
         unit=pulses.attrs.get("unit", "ohm"),
+        lowpass_hz=pulses.attrs.get("lowpass_hz"),
     )
 
 
@@ -198,6 +181,32 @@ def route_systolic(route: str, pressure: Array, diastolic: Array) -> Array:
     if route == "mean":
         return 3 * pressure - 2 * diastolic
     return pressure + diastolic if route == "pulse" else pressure
+
+
+def _regressions(
+    table: "pd.DataFrame", systolic: Array, diastolic: Array
+) -> tuple[dict[str, Regression], dict[str, str]]:
+    """The methods that need no base impedance, and why any of them cannot be had."""
+    regressions = {"proportional": fit_proportional(column(table, "dz_ohm"), systolic, diastolic)}
+    pressures, left_out = np.column_stack([systolic, diastolic]), {}
+    features = [
+        name
+        for name in table.select_dtypes("number")
+        if name not in _NOT_FEATURES and not name.endswith("_mmhg")
+    ]
+    for name in (*_DELAYS, "features"):
+        wanted, fewest = ([_DELAYS[name][0]], 2) if name in _DELAYS else (features, 10)
+        # A feature that is mostly missing, or never changes, can teach nothing.
+        usable = [item for item in wanted if _informative(column(table, item))]
+        whole = np.isfinite(table[usable].to_numpy(float)).all(axis=1)
+        if name in _DELAYS and wanted[0] not in table:
+            left_out[name] = f"it needs {_DELAYS[name][1]}"
+        elif not usable or whole.sum() < fewest:
+            left_out[name] = f"it needs {fewest} readings that differ"
+        else:
+            shrink = name == "features"
+            regressions[name] = fit_regression(table[whole], usable, pressures[whole], shrink)
+    return regressions, left_out
 
 
 def _blend(route: str, systolic: Array, diastolic: Array) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
 from biozsim.estimators.calibration import NO_BASE, check_readings
+from biozsim.estimators.checks import require_positive
 from biozsim.estimators.curves import Curve, fit_curve
 from biozsim.estimators.filters import running_median
 from biozsim.estimators.pulse import GOOD_QUALITY
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 # Gabriel's blood conducts 0.70 S/m from 1 to 100 kHz.
 BLOOD_RESISTIVITY_OHM_M = 1 / 0.70
+CUFF_REST_S = 20.0
 # A smaller pulse pressure is within a monitor's noise, and dividing by it gives nonsense.
 _LEAST_PULSE_MMHG = 1.0
 # A cuff changes the pulse's shape, which lowers the quality of the very beats that tell most.
@@ -45,6 +47,7 @@ def nyboer_volume(
     dz_ohm: ArrayLike,
     base_ohm: ArrayLike,
     length_mm: float,
+    *,
     resistivity_ohm_m: float = BLOOD_RESISTIVITY_OHM_M,
 ) -> Array:
     """ΔV = ρ L² ΔZ / Z₀², in mL. L is the distance between the sensing electrodes."""
@@ -57,28 +60,29 @@ def nyboer_volume(
 
 def beat_compliance(
     pulses: "pd.DataFrame",
-    length_mm: float | None = None,
     *,
+    length_mm: float | None = None,
     resistivity_ohm_m: float = BLOOD_RESISTIVITY_OHM_M,
     strain: float = 1.0,
 ) -> "pd.DataFrame":
-    """Add each beat's compliance to a table from `with_pressure`.
+    """Add each beat's compliance to a `pulse_table` with a pressure.
 
     `compliance_mohm_per_mmhg` is ΔZ / ΔP: equation 4 without its constant, as the paper reports
     it. `length_mm`, the distance between the sensing electrodes, adds `compliance_ml_per_mmhg`
     (equation 3) and `compliance_fixed_ml_per_mmhg` (equation 4, with one constant for the whole
     recording). `strain` is the paper's factor η.
     """
+    _check_table(pulses)
     require_positive(strain=strain)
     if "systolic_mmhg" not in pulses or "diastolic_mmhg" not in pulses:
-        raise InputError("compliance needs each beat's pressures: add them with with_pressure")
+        raise InputError("compliance needs each beat's pressures: give pulse_table a pressure")
     pulse_mmhg = pulses["systolic_mmhg"] - pulses["diastolic_mmhg"]
     per_mmhg = pulses["dz_ohm"] / pulse_mmhg.where(pulse_mmhg >= _LEAST_PULSE_MMHG)
     table = pulses.assign(compliance_mohm_per_mmhg=per_mmhg / MOHM)
     if length_mm is None:
         return table
     base_ohm = np.sqrt(pulses["z_dia_ohm"] * pulses["z_sys_ohm"])
-    constant = strain * nyboer_volume(1.0, base_ohm, length_mm, resistivity_ohm_m)
+    constant = strain * nyboer_volume(1.0, base_ohm, length_mm, resistivity_ohm_m=resistivity_ohm_m)
     return table.assign(
         compliance_ml_per_mmhg=constant * per_mmhg,
         compliance_fixed_ml_per_mmhg=np.nanmedian(constant) * per_mmhg,
@@ -86,7 +90,7 @@ def beat_compliance(
 
 
 def wave_speed_compliance(
-    pwv_m_per_s: float, volume_ml: float, density_kg_per_m3: float = BLOOD_DENSITY_KG_PER_M3
+    pwv_m_per_s: float, volume_ml: float, *, density_kg_per_m3: float = BLOOD_DENSITY_KG_PER_M3
 ) -> float:
     """Equation 2: V / (ρ PWV²), in mL/mmHg. With a volume of 1 it is the distensibility."""
     require_positive(
@@ -97,6 +101,7 @@ def wave_speed_compliance(
 
 def compliance_index(pulses: "pd.DataFrame", systolic_mmhg: float, diastolic_mmhg: float) -> float:
     """DBZI, equation 5: the good beats' mean ΔZ over one cuff reading's pulse, in mΩ/mmHg."""
+    _check_table(pulses)
     check_readings(systolic_mmhg, diastolic_mmhg)
     return float(good_rows(pulses)["dz_ohm"].mean() / MOHM / (systolic_mmhg - diastolic_mmhg))
 
@@ -107,6 +112,7 @@ def normalisation_factor(pulses: "pd.DataFrame", diastolic_mmhg: float) -> float
     The paper averages two unlike quantities. They are taken here in the units in which it gives
     them, where both are near 100; in any one unit ΔZ would count for nothing.
     """
+    _check_table(pulses)
     require_positive(diastolic_mmhg=diastolic_mmhg)
     means = good_rows(pulses)[["dz_ohm", "z_dia_ohm"]].mean()
     if np.isnan(means["z_dia_ohm"]):
@@ -115,9 +121,9 @@ def normalisation_factor(pulses: "pd.DataFrame", diastolic_mmhg: float) -> float
 
 
 def cuff_curves(
-    pulses: "pd.DataFrame", *, rest_until_s: float = 20.0, normalisation: float | None = None
+    pulses: "pd.DataFrame", *, rest_until_s: float = CUFF_REST_S, normalisation: float | None = None
 ) -> CuffCurves:
-    """The curves of Procedure 1, from a table from `with_pressure`.
+    """The curves of Procedure 1, from a `pulse_table` with a pressure.
 
     The recording is at rest until `rest_until_s`. The deflation runs from the deepest occlusion
     to the end, and its poor beats count until five in a row are good. The normalisation factor
@@ -158,11 +164,11 @@ def good_rows(pulses: "pd.DataFrame") -> "pd.DataFrame":
     return good
 
 
-def require_positive(**values: float | None) -> None:
-    """Refuse any given value that is not a positive number."""
-    for name, value in values.items():
-        if value is not None and not 0 < value < np.inf:
-            raise InputError(f"{name}: expected a positive number, got {value}")
+def _check_table(pulses: "pd.DataFrame") -> None:
+    if "dz_ohm" not in pulses:
+        raise InputError("pulses: expected a table with a column dz_ohm, as pulse_table gives")
+    if pulses.attrs.get("unit", "ohm") != "ohm":
+        raise InputError("compliance needs an impedance in ohm, and this one's unit is not known")
 
 
 def _deflation_start(rest: "pd.DataFrame", later: "pd.DataFrame") -> int:

@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.estimators import filters
+from biozsim.estimators.checks import require_positive
 from biozsim.recording import Signal
 
-PAPER_LOWPASS_HZ = 4.4
 # The first filter must hold the carrier's images far below a pulse of 1e-5 of the base.
 _HALF_LENGTH = 8
 _BETA = 17.0
@@ -19,8 +20,8 @@ _BLOCK = 1 << 20
 
 
 def demodulate(
-    voltage_v: Array,
-    current_a: Array | float,
+    voltage_v: ArrayLike,
+    current_a: ArrayLike,
     *,
     rate_hz: float,
     carrier_hz: float,
@@ -36,14 +37,9 @@ def demodulate(
     `lowpass_hz` is where the gain is half: by default 0.3 of `output_rate_hz`; the PTT paper has
     4.4. The filters are symmetric, so they delay nothing, and the result spans the whole record.
     """
-    for name, value in [
-        ("rate_hz", rate_hz),
-        ("carrier_hz", carrier_hz),
-        ("output_rate_hz", output_rate_hz),
-        ("lowpass_hz", 1 if lowpass_hz is None else lowpass_hz),
-    ]:
-        if not 0 < value < math.inf:
-            raise InputError(f"{name}: expected a positive number, got {value}")
+    require_positive(
+        rate_hz=rate_hz, carrier_hz=carrier_hz, output_rate_hz=output_rate_hz, lowpass_hz=lowpass_hz
+    )
     if waveform not in ("sine", "square"):
         raise InputError(f"waveform: expected 'sine' or 'square', got {waveform!r}")
     # After mixing, an offset lies one carrier away, and the image two, or at its alias.
@@ -64,16 +60,15 @@ def demodulate(
         return _resampled(mixed, rate_hz / factor, lowpass_hz or widest_hz, output_rate_hz, count)
 
     if np.ndim(current_a):
-        samples = _samples(np.asarray(current_a), "current_a", 0)
+        samples = _samples(current_a, "current_a", 0)
         if len(samples) != len(voltage):
             raise InputError(f"current_a: {len(samples)} samples, but voltage_v has {len(voltage)}")
         current = phasor(samples)
         if np.median(np.abs(current)) <= 0.1 * samples.std() + 1e-6 * np.abs(samples).max():
             raise InputError(f"current_a: it holds no carrier at {carrier_hz:g} Hz")
-    elif 0 < current_a < math.inf:
-        current = np.asarray(-1j * current_a * (4 / math.pi if waveform == "square" else 1))
     else:
-        raise InputError(f"current_a: expected samples or a positive peak, got {current_a}")
+        require_positive(current_a=(peak_a := float(np.asarray(current_a))))
+        current = np.asarray(-1j * peak_a * (4 / math.pi if waveform == "square" else 1))
     return Signal(phasor(voltage) / current, output_rate_hz, start_s)
 
 
@@ -82,8 +77,7 @@ def calibrate_impedance(signal: Signal, resistor: Signal, resistance_ohm: float)
 
     Both readings must come from the same channel, carrier and settings, in any unit.
     """
-    if not 0 < resistance_ohm < math.inf:
-        raise InputError(f"resistance_ohm: expected a positive number, got {resistance_ohm}")
+    require_positive(resistance_ohm=resistance_ohm)
     values = resistor.values[np.isfinite(resistor.values)]
     if not values.size or abs(values.mean()) <= 3 * values.std():
         raise InputError("resistor: its reading is not steady, or is zero")
@@ -91,7 +85,7 @@ def calibrate_impedance(signal: Signal, resistor: Signal, resistance_ohm: float)
     return replace(signal, values=scaled, kind="impedance", unit="ohm")
 
 
-def _samples(values: Array, name: str, fewest: int) -> Array:
+def _samples(values: ArrayLike, name: str, fewest: int) -> Array:
     values = np.asarray(values)
     if values.ndim != 1 or np.iscomplexobj(values) or not np.isfinite(values).all():
         raise InputError(f"{name}: expected one row of real samples, with none missing")
@@ -107,7 +101,8 @@ def _mixed(samples: Array, cycles_per_sample: float, start_cycles: float, factor
     for first in range(0, len(samples) - 2 * margin, step):
         block = samples[first : first + step + 2 * margin]
         cycles = (start_cycles + cycles_per_sample * np.arange(first, first + len(block))) % 1
-        mixed = 2 * block * np.exp(-2j * np.pi * cycles)
+        # In this order, as twice a converter's whole-number samples may overflow.
+        mixed = block * (2 * np.exp(-2j * np.pi * cycles))
         slow = filters.decimated(mixed, factor, _HALF_LENGTH, 0.5, _BETA)
         parts.append(slow[_HALF_LENGTH:-_HALF_LENGTH])
     # Where the filter would reach past the record, the phasor carries on as it was going.

@@ -136,7 +136,7 @@ def _edges(trace: Trace, slope: Array, troughs: Array, blur_s: float) -> Edges |
         evidence,
         troughs,
         blur_s,
-        kept.all(),
+        bool(kept.all()),
     )
 
 

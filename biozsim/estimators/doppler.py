@@ -1,87 +1,67 @@
 """Doppler audio to mean frequency, velocity and volume flow (Gangadharan et al., 15 to 18)."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
+from biozsim.estimators.checks import require_positive
 from biozsim.recording import Signal
-from biozsim.units import ML, MM2
+from biozsim.units import ML, MM2, MS
 
+# The paper's probe.
+PROBE_MHZ = 8.0
+ANGLE_DEG = 45.0
+SOUND_M_PER_S = 1580.0
+
+FRAME_MS = 20.0
 _HOPS_PER_FRAME = 4
 _BLOCK_FRAMES = 2000
 # Noise, once smoothed over 5 frames and 5 bins, passes this multiple of its mean very seldom.
 _GATE = 3.5
 
 
-@dataclass(frozen=True)
-class DopplerProbe:
-    """The probe and the reading of its audio. The first three defaults are the paper's.
-
-    Only shifts from `min_hz` to `max_hz` count. `remove_noise=False` gives equation 16 as
-    printed, which white noise pulls toward a quarter of the sample rate.
-    """
-
-    frequency_hz: float = 8e6
-    angle_deg: float = 45.0
-    sound_m_per_s: float = 1580.0
-    frame_s: float = 0.02
-    min_hz: float = 0.0
-    max_hz: float = np.inf
-    remove_noise: bool = True
-
-    def __post_init__(self) -> None:
-        for name in ("frequency_hz", "sound_m_per_s", "frame_s"):
-            if not 0 < getattr(self, name) < np.inf:
-                raise InputError(
-                    f"Doppler {name}: expected a positive number, got {getattr(self, name)}"
-                )
-        if not 0 <= self.angle_deg < 90:
-            raise InputError(
-                f"angle_deg: expected 0 to below 90, got {self.angle_deg}. "
-                "A beam across the flow sees no Doppler shift."
-            )
-        if not 0 <= self.min_hz < self.max_hz:
-            raise InputError(f"expected 0 ≤ min_hz < max_hz, got {self.min_hz} and {self.max_hz}")
-
-    @property
-    def m_per_s_per_hz(self) -> float:
-        """Equation 17: the velocity for each hertz of shift."""
-        return self.sound_m_per_s / (2 * self.frequency_hz * np.cos(np.radians(self.angle_deg)))
-
-
-PAPER_PROBE = DopplerProbe()
-
-
-def doppler_frequency(audio: Signal, probe: DopplerProbe = PAPER_PROBE) -> Signal:
-    """The power-weighted mean shift of each frame, in Hz, timed at the frame's centre.
+def doppler_frequency(
+    audio: Signal,
+    *,
+    frame_ms: float = FRAME_MS,
+    band_hz: tuple[float, float] | None = None,
+    remove_noise: bool = True,
+) -> Signal:
+    """Equation 16: the power-weighted mean shift of each frame, in Hz, timed at its centre.
 
     Real audio has no direction, so reverse flow reads as forward. Complex (I + jQ) audio gives a
-    signed shift. A frame with nothing above the noise reads 0.
+    signed shift. Only shifts within `band_hz` count, and a frame with nothing above the noise reads
+    0. `remove_noise=False` gives the equation as printed, which white noise pulls toward a quarter
+    of the sample rate.
     """
     from scipy.ndimage import uniform_filter
 
-    hop = round(probe.frame_s * audio.rate_hz / _HOPS_PER_FRAME)
+    require_positive(frame_ms=frame_ms)
+    band_hz = (0, np.inf) if band_hz is None else band_hz
+    if len(band_hz) != 2 or not 0 <= band_hz[0] < band_hz[1]:
+        raise InputError(f"band_hz: expected 0 ≤ low < high, got {band_hz}")
+    hop = round(frame_ms * MS * audio.rate_hz / _HOPS_PER_FRAME)
     length = hop * _HOPS_PER_FRAME
     if length < 16 or len(audio.values) < length:
         raise InputError(
-            f"Doppler audio: frames of {probe.frame_s * 1e3:g} ms need at least 16 samples and "
+            f"Doppler audio: frames of {frame_ms:g} ms need at least 16 samples and "
             f"must fit in the file, which has {len(audio.values)} samples at {audio.rate_hz:g} Hz"
         )
     if not np.isfinite(audio.values).all():
         raise InputError("Doppler audio: some samples are missing")
     frames = np.lib.stride_tricks.sliding_window_view(audio.values - audio.values.mean(), length)
     frames = frames[::hop]
-    shift_hz, sample = _spectra(frames[:: 1 + len(frames) // _BLOCK_FRAMES], audio.rate_hz, probe)
-    floor = _noise_floor(sample) if probe.remove_noise else 0.0
+    shift_hz, sample = _spectra(frames[:: 1 + len(frames) // _BLOCK_FRAMES], audio.rate_hz, band_hz)
+    floor = _noise_floor(sample) if remove_noise else 0.0
     rim = np.abs(shift_hz) > 0.47 * audio.rate_hz
     sums = []
     for first in range(0, len(frames), _BLOCK_FRAMES):
         margin = min(first, 2)
         block = frames[first - margin : first + _BLOCK_FRAMES + 2]
-        power = _spectra(block, audio.rate_hz, probe)[1]
-        if probe.remove_noise:
+        power = _spectra(block, audio.rate_hz, band_hz)[1]
+        if remove_noise:
             above = uniform_filter(power, 5, mode="reflect") > _GATE * floor
             power = np.where(above, np.maximum(power - floor, 0), 0)
         power = power[margin : margin + _BLOCK_FRAMES]
@@ -104,47 +84,66 @@ def doppler_frequency(audio: Signal, probe: DopplerProbe = PAPER_PROBE) -> Signa
     return Signal(mean_hz, audio.rate_hz / hop, start_s, "other", "Hz")
 
 
-def doppler_velocity(audio: Signal, probe: DopplerProbe = PAPER_PROBE) -> Signal:
-    """The mean blood velocity of each frame, in m/s."""
-    if probe.angle_deg > 60:
-        error_pct = 100 * np.tan(np.radians(probe.angle_deg)) * np.radians(1)
-        warn(f"at {probe.angle_deg:g}°, each degree of error changes the flow by {error_pct:.0f} %")
-    shift = doppler_frequency(audio, probe)
-    return Signal(shift.values * probe.m_per_s_per_hz, shift.rate_hz, shift.start_s, "other", "m/s")
+def doppler_velocity(
+    shift: Signal,
+    *,
+    probe_mhz: float = PROBE_MHZ,
+    angle_deg: float = ANGLE_DEG,
+    sound_m_per_s: float = SOUND_M_PER_S,
+) -> Signal:
+    """Equation 17: the mean blood velocity, in m/s, from the shift that `doppler_frequency` gives.
+
+    `angle_deg` lies between the beam and the flow. The defaults are the paper's.
+    """
+    if shift.unit != "Hz":
+        raise InputError("shift: expected a signal in Hz, as doppler_frequency makes of audio")
+    require_positive(probe_mhz=probe_mhz, sound_m_per_s=sound_m_per_s)
+    if not 0 <= angle_deg < 90:
+        raise InputError(
+            f"angle_deg: expected 0 to below 90, got {angle_deg}. "
+            "A beam across the flow sees no Doppler shift."
+        )
+    if angle_deg > 60:
+        error_pct = 100 * np.tan(np.radians(angle_deg)) * np.radians(1)
+        warn(f"at {angle_deg:g}°, each degree of error changes the flow by {error_pct:.0f} %")
+    m_per_s_per_hz = sound_m_per_s / (2 * probe_mhz * 1e6 * np.cos(np.radians(angle_deg)))
+    return replace(shift, values=shift.values * m_per_s_per_hz, unit="m/s")
 
 
 def volume_flow(velocity: Signal, area_mm2: Signal | float) -> Signal:
     """Equation 18: velocity (m/s) times lumen area (mm²), in mL/s, where both are known."""
     from scipy.interpolate import PchipInterpolator
 
-    first, count = 0, len(velocity.values)
+    if velocity.unit == "Hz":
+        raise InputError("velocity: expected m/s, as doppler_velocity makes of a shift in Hz")
+    first, stop = 0, len(velocity.values)
     area: Array | float
     if isinstance(area_mm2, Signal):
         known = np.isfinite(area_mm2.values)
         step_s = 1 / area_mm2.rate_hz
         time_s = velocity.time_s
         span_s = area_mm2.start_s - step_s / 2, area_mm2.start_s + area_mm2.duration_s
-        first, count = np.searchsorted(time_s, span_s)
-        if known.sum() < 2 or count - first < 2:
+        first, stop = np.searchsorted(time_s, span_s)
+        if known.sum() < 2 or stop - first < 2:
             raise InputError("the lumen area and the velocity have no time in common")
-        if count - first < 0.9 * len(time_s):
-            warn(f"the lumen area covers only {(count - first) / len(time_s):.0%} of the velocity")
-        time_s = np.clip(time_s[first:count], *area_mm2.time_s[known][[0, -1]])
+        if stop - first < 0.9 * len(time_s):
+            warn(f"the lumen area covers only {(stop - first) / len(time_s):.0%} of the velocity")
+        time_s = np.clip(time_s[first:stop], *area_mm2.time_s[known][[0, -1]])
         area = PchipInterpolator(area_mm2.time_s[known], area_mm2.values[known])(time_s)
         # A lost frame or two is bridged; a longer loss stays a gap.
         lost = np.convolve(~known, np.ones(3))[1:-1] == 3
-        gap = np.interp(velocity.time_s[first:count], area_mm2.time_s, lost) > 0
+        gap = np.interp(velocity.time_s[first:stop], area_mm2.time_s, lost) > 0
         area = np.where(gap, np.nan, area)
     else:
         area = area_mm2
     if not 0 < np.nanmin(area) <= np.nanmax(area) < np.inf:
         raise InputError(f"lumen area: expected positive values in mm², got {np.nanmin(area):g}")
-    flow = velocity.values[first:count] * area * MM2 / ML
+    flow = velocity.values[first:stop] * area * MM2 / ML
     return Signal(flow, velocity.rate_hz, float(velocity.time_s[first]), "other", "mL/s")
 
 
-def _spectra(frames: Array, rate_hz: float, probe: DopplerProbe) -> tuple[Array, Array]:
-    """Frequencies (bins,) in rising order, and the power (frames, bins) within the probe's band."""
+def _spectra(frames: Array, rate_hz: float, band_hz: tuple[float, float]) -> tuple[Array, Array]:
+    """Frequencies (bins,) in rising order, and the power (frames, bins) within the band."""
     from scipy import fft
 
     length = frames.shape[1]
@@ -155,9 +154,9 @@ def _spectra(frames: Array, rate_hz: float, probe: DopplerProbe) -> tuple[Array,
     else:
         shift_hz, spectra = fft.rfftfreq(length, 1 / rate_hz), fft.rfft(tapered)
         spectra[:, 0] *= np.sqrt(0.5)  # The bin at 0 Hz is half as wide as the others.
-    band = (np.abs(shift_hz) >= probe.min_hz) & (np.abs(shift_hz) <= probe.max_hz)
+    band = (np.abs(shift_hz) >= band_hz[0]) & (np.abs(shift_hz) <= band_hz[1])
     if band.sum() < 5:
-        raise InputError(f"Doppler audio: too little lies from {probe.min_hz} to {probe.max_hz} Hz")
+        raise InputError(f"Doppler audio: too little lies from {band_hz[0]} to {band_hz[1]} Hz")
     return shift_hz[band], np.abs(spectra[:, band]) ** 2
 
 

@@ -47,7 +47,7 @@ def find_r_peaks(ecg: Signal) -> Array:
 
 
 def arrival_time(
-    recording: Recording, beats: Beats, channel: str, ecg: str | None = None
+    recording: Recording, beats: Beats, channel: str, *, ecg: str | None = None
 ) -> TransitTime:
     """The delay from each R peak to the steepest point of that beat in `channel`.
 

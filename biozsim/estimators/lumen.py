@@ -1,9 +1,11 @@
 """The area of an artery's lumen in cross-sectional ultrasound frames."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
+from biozsim.estimators.checks import require_positive
 from biozsim.recording import Signal
 
 _ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
@@ -19,7 +21,7 @@ Outline = tuple[Array, Array]  # The centre (row, column), and the radius along 
 
 
 def lumen_area(
-    frames: Array,
+    frames: ArrayLike,
     pixel_mm: float,
     rate_hz: float,
     *,
@@ -38,7 +40,7 @@ def lumen_area(
 
 
 def trace_lumen(
-    frames: Array, *, centre_px: tuple[float, float] | None = None, bright: bool = False
+    frames: ArrayLike, *, centre_px: tuple[float, float] | None = None, bright: bool = False
 ) -> Array:
     """The lumen's outline in each frame as (x, y) pixels, shape (n, points, 2); NaN if lost."""
     frames = np.asarray(frames)
@@ -49,7 +51,7 @@ def trace_lumen(
             f"pixels a side, got {frames.shape}"
         )
     rows, columns = frames.shape[1:3]
-    if centre_px and not (0 <= centre_px[0] < columns and 0 <= centre_px[1] < rows):
+    if centre_px is not None and not (0 <= centre_px[0] < columns and 0 <= centre_px[1] < rows):
         raise InputError(f"centre_px: {centre_px} is outside frames of {columns} × {rows} pixels")
     points = np.full((len(frames), len(_ANGLES), 2), np.nan)
     last = None
@@ -76,8 +78,7 @@ def trace_lumen(
 
 def outline_area(outlines: Array, pixel_mm: float, rate_hz: float, start_s: float = 0.0) -> Signal:
     """The area, in mm², inside each outline of `trace_lumen`."""
-    if not 0 < pixel_mm < np.inf:
-        raise InputError(f"pixel_mm: expected a positive number, got {pixel_mm}")
+    require_positive(pixel_mm=pixel_mm)
     x, y = np.moveaxis(outlines, -1, 0)
     polygon = np.abs(np.sum(x * np.roll(y, 1, axis=1) - y * np.roll(x, 1, axis=1), axis=1)) / 2
     # The polygon's chords cut this share off a smooth outline.

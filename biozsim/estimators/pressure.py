@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 def estimate_pressure(
-    calibration: PressureCalibration, pulses: "pd.DataFrame", method: str | None = None
+    calibration: PressureCalibration, pulses: "pd.DataFrame", *, method: str | None = None
 ) -> "pd.DataFrame":
     """`systolic_mmhg`, `diastolic_mmhg` and `in_range` for each row of a `pulse_table`.
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError
+from biozsim.estimators.accuracy import pearson
 from biozsim.estimators.beats import Beats, unit_suffix
-from biozsim.estimators.pulse import GOOD_QUALITY
+from biozsim.estimators.pulse import GOOD_QUALITY, Pulse
 from biozsim.estimators.transit import TransitTime, nearest, paired
 from biozsim.units import MS
 
@@ -58,7 +59,7 @@ class PttRegression:
 
 
 def ptt_features(
-    beats: Beats, first: str, second: str, reference: TransitTime | None = None
+    beats: Beats, first: str, second: str, *, reference: TransitTime | None = None
 ) -> "pd.DataFrame":
     """One row for each beat of both channels: `time_s`, `quality` and the 12 features, signed.
 
@@ -75,21 +76,26 @@ def ptt_features(
     columns = {"time_s": time_s, "quality": np.minimum(one.quality[here], other.quality[there])}
     for name, point in [("tn", "edge_start_s"), ("tm", "time_s"), ("tp", "edge_end_s")]:
         columns[f"{name}_ms"] = (getattr(other, point)[there] - getattr(one, point)[here]) / MS
-    sides = [(1, one, here, unit_suffix(one.unit)), (2, other, there, unit_suffix(other.unit))]
-    for number, pulse, rows, _ in sides:
-        columns[f"dt{number}_ms"] = (pulse.edge_end_s - pulse.edge_start_s)[rows] / MS
-    for number, pulse, rows, unit in sides:
-        columns[f"an{number}_{unit}_per_s2"] = pulse.start_curvature[rows]
-        columns[f"ap{number}_{unit}_per_s2"] = pulse.end_curvature[rows]
-    for number, pulse, rows, unit in sides:
-        columns[f"mds{number}_{unit}_per_s"] = pulse.slope[rows]
+    for number, pulse, rows in [(1, one, here), (2, other, there)]:
+        columns |= {name: values[rows] for name, values in edge_features(pulse, number).items()}
     columns["heart_rate_bpm"] = 60 / one.interval_s[here]
     if reference is not None:
         columns["reference_ms"] = _reference_at(time_s, reference, 60 / one.heart_rate_bpm)
     return pd.DataFrame(columns)
 
 
-def fit_ptt(features: "pd.DataFrame", train_share: float = 0.6) -> PttRegression:
+def edge_features(pulse: Pulse, number: int) -> dict[str, Array]:
+    """The four features that the first or second channel gives alone, for each of its beats."""
+    unit = unit_suffix(pulse.unit)
+    return {
+        f"dt{number}_ms": (pulse.edge_end_s - pulse.edge_start_s) / MS,
+        f"an{number}_{unit}_per_s2": pulse.start_curvature,
+        f"ap{number}_{unit}_per_s2": pulse.end_curvature,
+        f"mds{number}_{unit}_per_s": pulse.slope,
+    }
+
+
+def fit_ptt(features: "pd.DataFrame", *, train_share: float = 0.6) -> PttRegression:
     """Fit on the first `train_share` of one subject's good beats, and test on the rest.
 
     `features` comes from `ptt_features` with a reference. Its rows count as being in time order,
@@ -97,8 +103,10 @@ def fit_ptt(features: "pd.DataFrame", train_share: float = 0.6) -> PttRegression
     """
     if not 0 < train_share < 1:
         raise InputError(f"train_share: expected a share between 0 and 1, got {train_share}")
-    if "reference_ms" not in features:
-        raise InputError("features: there is no reference_ms. Give ptt_features a reference.")
+    if missing := [name for name in (*_NOT_FEATURES, "tm_ms") if name not in features]:
+        raise InputError(
+            f"features: there is no {', '.join(missing)}. Give ptt_features a reference."
+        )
     names = [name for name in features if name not in _NOT_FEATURES]
     usable = features[features["quality"] >= GOOD_QUALITY].dropna()
     split = round(train_share * len(usable))
@@ -148,6 +156,5 @@ def _least_squares(rows: Array, target: Array) -> tuple[float, Array]:
 
 
 def _score(estimate: Array, reference: Array) -> FitScore:
-    varies = min(np.ptp(estimate), np.ptp(reference)) > 1e-9
-    correlation = float(np.corrcoef(estimate, reference)[0, 1]) if varies else math.nan
-    return FitScore(len(reference), correlation, math.sqrt(np.mean((estimate - reference) ** 2)))
+    rmse_ms = math.sqrt(np.mean((estimate - reference) ** 2))
+    return FitScore(len(reference), pearson(estimate, reference), rmse_ms)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from biozsim.errors import InputError
-from biozsim.estimators.beats import Beats, unit_suffix
+from biozsim.estimators.beats import Beats
 from biozsim.estimators.clock import ClockMatch, match_clocks, pair_beats
 from biozsim.estimators.ecg import arrival_time
-from biozsim.estimators.ptt import ptt_features
+from biozsim.estimators.ptt import edge_features, ptt_features
 from biozsim.estimators.pulse import Pulse
 from biozsim.estimators.summary import base_level
 from biozsim.recording import Recording
@@ -27,12 +27,18 @@ def pulse_table(
     channels: Sequence[str] | str | None = None,
     *,
     ecg: str | None = None,
+    pressure: Pulse | None = None,
+    pressure_offset_s: float | None = 0.0,
 ) -> "pd.DataFrame":
     """The beats of the first of one or two `channels`, by default the first impedance channels.
 
     The columns are `time_s`, `quality`, `z_dia_ohm`, `z_sys_ohm` (both NaN without a base
     impedance), `dz_ohm` (always positive), and that channel's share of the PTT paper's features.
     A second channel adds the rest of the 12, and the name of an `ecg` adds `arrival_ms`.
+
+    `pressure`, the beats of a continuous pressure such as `beats["bp"]`, adds `systolic_mmhg`,
+    `diastolic_mmhg` and `mean_mmhg`, and lowers `quality` to its own. `pressure_offset_s` is added
+    to its times. With None, the beats themselves show it, as `attrs["clock"].offset_s`.
     """
     import pandas as pd
 
@@ -44,7 +50,6 @@ def pulse_table(
             + " ".join(beats.notes)
         )
     pulse = beats[names[0]]
-    unit = unit_suffix(pulse.unit)
     base = base_level(recording[names[0]]) if recording[names[0]].kind != "dzdt" else np.nan
     # An inverting device gives −Z, whose size is still the impedance.
     z_dia, z_sys = (np.abs(level) + 0 * base for level in (pulse.diastolic, pulse.systolic))
@@ -56,24 +61,29 @@ def pulse_table(
             "z_sys_ohm": z_sys,
             "dz_ohm": pulse.amplitude,
             "heart_rate_bpm": 60 / pulse.interval_s,
-            "dt1_ms": (pulse.edge_end_s - pulse.edge_start_s) / MS,
-            f"an1_{unit}_per_s2": pulse.start_curvature,
-            f"ap1_{unit}_per_s2": pulse.end_curvature,
-            f"mds1_{unit}_per_s": pulse.slope,
+            **edge_features(pulse, 1),
         }
     )
     if len(names) == 2:
-        both = ptt_features(beats, *names).set_index("time_s").reindex(pulse.time_s)  # type: ignore[arg-type]
+        both = ptt_features(beats, *names).set_index("time_s").reindex(pulse.time_s)
         for name in both.columns.difference(table.columns, sort=False):
             table[name] = both[name].to_numpy()
         table["quality"] = np.fmin(pulse.quality, both["quality"].to_numpy())
     if ecg is not None:
-        arrival = arrival_time(recording, beats, names[0], ecg)
+        arrival = arrival_time(recording, beats, names[0], ecg=ecg)
         rows = np.searchsorted(pulse.time_s, arrival.time_s + arrival.delay_ms * MS - 1e-6)
         table["arrival_ms"] = pd.Series(arrival.delay_ms, rows)
-    polarities = [beats[name].polarity for name in names]
-    table.attrs = {"channels": names, "polarities": polarities, "ecg": ecg, "unit": pulse.unit}
-    return table
+    table.attrs = {
+        "channels": names,
+        "polarities": [beats[name].polarity for name in names],
+        "ecg": ecg,
+        "unit": pulse.unit,
+        "lowpass_hz": None if np.isnan(pulse.lowpass_hz) else pulse.lowpass_hz,
+    }
+    if pressure is None:
+        return table
+    clock = None if pressure_offset_s is None else ClockMatch(pressure_offset_s)
+    return with_pressure(table, pressure, clock)
 
 
 def impedance_channels(recording: Recording, beats: Beats) -> list[str]:
@@ -90,6 +100,8 @@ def with_pressure(
     None finds the offset from the beats themselves. `attrs["clock"]` keeps what was used.
     `quality` becomes the lower of the two signals'.
     """
+    if not isinstance(pressure, Pulse):
+        raise InputError("pressure: expected the beats of a pressure, as find_beats gives them")
     if pressure.unit != "mmHg":
         raise InputError(f"the reference pressure must be in mmHg, not {pressure.unit!r}")
     if clock is None:

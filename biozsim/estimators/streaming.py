@@ -35,7 +35,7 @@ class PressureUpdate:
 
 
 class PressureStream:
-    """Takes samples as they come, and gives each result at most `latency_s` after its own time.
+    """Takes impedance samples as they come, and gives each result at most `latency_s` later.
 
     Every half second it runs the batch estimators on the last 20 s, so memory is bounded and
     the results do not depend on the size of the chunks. A beat's waveform needs the next beat, so
@@ -128,7 +128,7 @@ class PressureStream:
             return None, np.full(last - first, np.nan)
         if self._method in ROUTES and pulses["z_dia_ohm"].isna().all() and self._last_beat_s > 0:
             return None, np.full(last - first, np.nan)  # A loose lead has hidden the base.
-        rows = estimate_pressure(self._calibration, pulses, self._method)
+        rows = estimate_pressure(self._calibration, pulses, method=self._method)
         waveform = pressure_waveform(
             recording[name], beats[name], rows["systolic_mmhg"], rows["diastolic_mmhg"]
         )
@@ -143,7 +143,12 @@ class PressureStream:
         )
         pulses: dict[str, Pulse] = {}
         for name in self._pulse_names:
-            pulses |= find_beats(recording, name, polarity=polarities.get(name)).pulses
+            pulses |= find_beats(
+                recording,
+                name,
+                polarity=polarities.get(name),
+                lowpass_hz=self._calibration.lowpass_hz,
+            ).pulses
         return Beats(pulses, tuple(pulses)) if len(pulses) == len(self._pulse_names) else None
 
     def _joined(self, parts: list[tuple["pd.DataFrame | None", Array]]) -> PressureUpdate:

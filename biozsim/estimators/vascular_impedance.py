@@ -40,7 +40,7 @@ class VascularImpedance:
             if values.shape != (np.size(self.frequency_hz),) or not np.isfinite(values).all():
                 raise InputError(f"{name}: expected one finite value for each frequency")
             object.__setattr__(self, name, values)
-        if self.frequency_hz[0] != 0 or (np.diff(self.frequency_hz) <= 0).any():
+        if self.frequency_hz[:1].tolist() != [0] or (np.diff(self.frequency_hz) <= 0).any():
             raise InputError("frequency_hz: expected rising frequencies that start with 0")
         for name, sizes in (("pressure", self.pressure_mmhg), ("flow", self.flow_ml_per_s)):
             if not sizes[0].real > 1e-3 * np.abs(sizes).max():
@@ -70,6 +70,8 @@ def vascular_impedance(
     """
     if harmonics is not None and harmonics < 2:
         raise InputError(f"harmonics: expected at least 2, got {harmonics}")
+    if flow.unit in ("m/s", "Hz"):
+        raise InputError(f"flow: expected mL/s, as volume_flow gives, not {flow.unit}")
     for name, signal in (("pressure", pressure), ("flow", flow)):
         known = signal.values[np.isfinite(signal.values)]
         if len(known) < 8 or np.ptp(known) <= 1e-9 * np.abs(known).max():

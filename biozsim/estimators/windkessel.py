@@ -46,6 +46,25 @@ class Windkessel:
         s = 2j * np.pi * np.asarray(frequency_hz)
         return _impedance(self.model, s, self.r1, self.r2, self.l, self.c)
 
+    def change_to(self, after: "Windkessel") -> dict[str, dict[str, Any]]:
+        """For each element: `before`, `after`, `change`, `change_pct`, its `standard_error`, and
+        whether it is `clear`, which means over twice that error."""
+        if self.model != after.model:
+            raise InputError(f"cannot compare a {self.model} model with a {after.model} one")
+        changes = {}
+        for name, first in self.parameters.items():
+            change = after.parameters[name] - first
+            error = math.hypot(*(fit.standard_error.get(name, np.nan) for fit in (self, after)))
+            changes[name] = {
+                "before": first,
+                "after": after.parameters[name],
+                "change": change,
+                "change_pct": 100 * change / first if first else np.nan,
+                "standard_error": error,
+                "clear": bool(abs(change) > max(2 * error, 1e-6 * first)),
+            }
+        return changes
+
 
 def solve_windkessel(frequency_hz: ArrayLike, modulus: ArrayLike) -> Windkessel:
     """The series model through four values of |Z|: Gangadharan et al., equations 5 to 12.
@@ -58,7 +77,7 @@ def solve_windkessel(frequency_hz: ArrayLike, modulus: ArrayLike) -> Windkessel:
     if not (np.isfinite(omega + size).all() and (size > 0).all()):
         raise InputError("the closed form needs finite frequencies, and a positive |Z| at each")
     # Unit-sized columns: in the paper's units they span twelve orders of magnitude.
-    omega_unit, size_unit = omega.max(), size.max()
+    omega_unit, size_unit = float(omega.max()), float(size.max())
     w2, z2 = (omega / omega_unit) ** 2, (size / size_unit) ** 2
     matrix = np.column_stack([np.ones(4), w2**2, w2, w2 * z2])
     if np.linalg.cond(matrix) > 1e12:
@@ -71,22 +90,33 @@ def solve_windkessel(frequency_hz: ArrayLike, modulus: ArrayLike) -> Windkessel:
     if not 0 <= r1 < total:
         raise InputError(f"the closed form gives a negative {'R1' if r1 < 0 else 'R2'}")
     r2 = (total - r1) * size_unit
-    values = r1 * size_unit, r2, inertance * size_unit / omega_unit, time_constant / omega_unit / r2
-    return Windkessel(*map(float, values))  # type: ignore[arg-type]
+    return Windkessel(
+        r1 * size_unit, r2, inertance * size_unit / omega_unit, time_constant / omega_unit / r2
+    )
 
 
 def fit_windkessel(
-    spectrum: VascularImpedance, model: str = "series", *, use_phase: bool = True
+    spectrum: VascularImpedance | Mapping[float, complex],
+    *,
+    model: str = "series",
+    use_phase: bool = True,
 ) -> Windkessel:
     """The non-negative elements that best turn the measured flow into the measured pressure.
 
     The fit is on the harmonics, which is the same as minimising the mean square error of the
     pressure over the beat. Without `use_phase` only their sizes count, as in the paper, so a delay
     between the two signals does no harm; `mse` then leaves out the errors of phase.
+
+    `spectrum` comes from `vascular_impedance`, or is a table of Z by frequency in Hz that includes
+    0. A table's flow counts as 1 at each frequency.
     """
     from scipy.optimize import least_squares
 
     check_model(model)
+    if isinstance(spectrum, Mapping):
+        frequency_hz = np.array(sorted(spectrum))
+        impedance = np.array([spectrum[frequency] for frequency in frequency_hz])
+        spectrum = VascularImpedance(frequency_hz, impedance, np.ones(len(impedance)))
     needed = 3 if use_phase else 4
     if len(spectrum.frequency_hz) < needed:
         raise InputError(
@@ -129,25 +159,6 @@ def fit_windkessel(
     mse = 2 * best.cost + spectrum.remainder_mmhg2
     spread = dict(zip(UNITS, errors.tolist(), strict=True))
     return Windkessel(r1, r2, inertance, compliance, model, float(mse), spread)
-
-
-def compare_windkessels(before: Windkessel, after: Windkessel) -> dict[str, dict[str, Any]]:
-    """Each element's change. It is `clear` where it exceeds twice its standard error."""
-    if before.model != after.model:
-        raise InputError(f"cannot compare a {before.model} model with a {after.model} one")
-    changes = {}
-    for name, first in before.parameters.items():
-        change = after.parameters[name] - first
-        error = math.hypot(*(fit.standard_error.get(name, np.nan) for fit in (before, after)))
-        changes[name] = {
-            "before": first,
-            "after": after.parameters[name],
-            "change": change,
-            "change_pct": 100 * change / first if first else np.nan,
-            "standard_error": error,
-            "clear": bool(abs(change) > max(2 * error, 1e-6 * first)),
-        }
-    return changes
 
 
 def _impedance(model: str, s: Array, r1: Any, r2: Any, inertance: Any, compliance: Any) -> Array:

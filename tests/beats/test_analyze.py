@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pulse_waves import ecg, impedance, onsets, wave
 
-from biozsim.studies.analyze import analyze
+from biozsim.studies.analysis.job import analyze
 
 TIME = np.arange(10000) / 250
 STARTS = onsets(40)

@@ -6,7 +6,7 @@ from pulse_waves import impedance, onsets
 
 from biozsim.errors import InputError
 from biozsim.estimators.beats import find_beats
-from biozsim.estimators.demodulation import PAPER_LOWPASS_HZ, calibrate_impedance, demodulate
+from biozsim.estimators.demodulation import calibrate_impedance, demodulate
 from biozsim.estimators.transit import transit_time
 from biozsim.recording import Recording
 
@@ -44,9 +44,15 @@ def test_a_square_drive_gives_the_impedance_at_its_fundamental():
     np.testing.assert_allclose(signal.values, rc[1], rtol=1e-7)
 
 
+def test_a_converters_whole_numbers_do_not_overflow():
+    counts = np.rint(30000 * np.sin(2 * np.pi * 4100 * np.arange(16000) / 64000)).astype(np.int16)
+    signal = demodulate(counts, 1, rate_hz=64000, carrier_hz=4100)
+    np.testing.assert_allclose(signal.values, 30000, rtol=1e-4)
+
+
 def test_the_papers_low_pass_halves_its_frequency_and_delays_nothing():
     time = np.arange(16000 * 6) / 16000
-    for frequency_hz, gain in [(1, 1), (PAPER_LOWPASS_HZ, 0.5), (10, 0)]:
+    for frequency_hz, gain in [(1, 1), (4.4, 0.5), (10, 0)]:
         voltage = carried(100 + np.sin(2 * np.pi * frequency_hz * time), 16000, 4000)
         signal = demodulate(voltage, PEAK_A, rate_hz=16000, carrier_hz=4000, lowpass_hz=4.4)
         expected = 100 + gain * np.sin(2 * np.pi * frequency_hz * signal.time_s)

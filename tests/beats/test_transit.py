@@ -135,7 +135,7 @@ def test_the_twelve_features_are_signed(subject):
 
 def test_the_regression_beats_the_delay_alone_and_never_sees_its_test_beats(subject):
     signals, beats, *_ = subject
-    features = ptt_features(beats, "a", "b", arrival_time(signals, beats, "ppg"))
+    features = ptt_features(beats, "a", "b", reference=arrival_time(signals, beats, "ppg"))
     fit = fit_ptt(features)
     assert fit.train.beats == round(0.6 * len(fit.time_s))
     assert 5 * fit.test.rmse_ms < fit.delay_only.rmse_ms < fit.baseline.rmse_ms

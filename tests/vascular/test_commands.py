@@ -8,13 +8,11 @@ from scipy.io import wavfile
 from vascular.subject import Cuffed, Subject
 from vascular.ultrasound import doppler_audio, lumen_frames
 
-from biozsim.errors import BiozsimWarning
+from biozsim.errors import BiozsimWarning, InputError
 from biozsim.estimators.windkessel import Windkessel
-from biozsim.studies.analyze import analyze
-from biozsim.studies.calibrate import calibrate
-from biozsim.studies.flow_files import FlowOptions
-from biozsim.studies.vascular import VascularOptions
-from biozsim.studies.windkessel import analyze_windkessel
+from biozsim.studies.analysis.job import analyze
+from biozsim.studies.calibration.job import calibrate
+from biozsim.studies.windkessel.job import analyze_windkessel
 
 RADIAL = Windkessel(r1=20, r2=90, l=0.4, c=0.005)
 
@@ -95,9 +93,16 @@ def test_flow_in_other_forms_and_from_a_later_start(pressure_file, header, facto
     save("q.csv", time_s=time_s, **{header: factor * radial(time_s)})
     save("diameter.csv", time_s=np.arange(0, 16, 0.1), diameter_mm=np.sqrt(16 / np.pi))
     save("area.csv", time_s=np.arange(0, 16, 0.1), **{"Area (cm²)": 0.04})
-    assert_radial(
-        analyze_windkessel(pressure_file, "q.csv", area=area, options=FlowOptions(**options))
-    )
+    assert_radial(analyze_windkessel(pressure_file, "q.csv", area=area, **options))
+
+
+@pytest.mark.parametrize("unit", [{"flow_unit": "m/s"}, {"area_unit": "mm2"}])
+def test_a_unit_that_contradicts_the_header_is_refused(pressure_file, unit):
+    time_s = np.arange(0, 16, 0.01)
+    save("v.csv", time_s=time_s, velocity_cm_per_s=25 * radial(time_s))
+    save("d.csv", time_s=time_s, diameter_mm=2)
+    with pytest.raises(InputError, match="states the unit"):
+        analyze_windkessel(pressure_file, "v.csv", area="d.csv", **unit)
 
 
 def test_a_delayed_flow_is_noticed_and_can_be_moved(pressure_file):
@@ -106,8 +111,7 @@ def test_a_delayed_flow_is_noticed_and_can_be_moved(pressure_file):
     with pytest.warns(BiozsimWarning) as caught:
         analyze_windkessel(pressure_file, "q.csv")
     assert "--flow-offset-s" in str(caught[-1].message)
-    moved = FlowOptions(flow_offset_s=-0.2)
-    assert_radial(analyze_windkessel(pressure_file, "q.csv", options=moved))
+    assert_radial(analyze_windkessel(pressure_file, "q.csv", flow_offset_s=-0.2))
 
 
 def test_before_and_after(cli, pressure_file):
@@ -187,6 +191,9 @@ def test_a_calibration_from_a_second_file_serves_another_recording(cli):
         - pd.read_csv("later.csv")["bp_mmhg"]
     )
     assert wave.abs().max() < 1
+    with pytest.warns(BiozsimWarning) as caught:
+        analyze("later.csv", calibration="c", lowpass_hz=4.4)
+    assert "Give --lowpass-hz 15" in str(caught[0].message)
 
 
 def test_a_table_of_cuff_readings_calibrates_across_visits():
@@ -202,10 +209,19 @@ def test_a_table_of_cuff_readings_calibrates_across_visits():
     assert record["rmse_mmhg"] < 0.3 < 3 < record["baseline_rmse_mmhg"]
 
 
+@pytest.mark.filterwarnings("ignore:no readings are left")
+def test_one_file_channel_or_pressure_needs_no_list():
+    Subject(12).table(100).to_csv("z.csv", index=False)
+    calibration, _ = calibrate(
+        "z.csv", pressures="z.csv", pressure_offset_s=0, channels="far_ohm", train_share=1
+    )
+    assert calibration.channels == ("far_ohm",)
+
+
 def test_analyze_gives_compliance_in_every_form():
     Subject(41).table().to_csv("z.csv", index=False)
-    options = VascularOptions(reading="125/80", length_mm=20, distance_mm=80, diameter_mm=2)
-    result = analyze("z.csv", vascular=options).summary
+    options = {"reading": "125/80", "length_mm": 20, "distance_mm": 80, "diameter_mm": 2}
+    result = analyze("z.csv", **options).summary
     near = result["compliance"]["near_ohm"]
     assert near["compliance_mohm_per_mmhg"] == pytest.approx(2, rel=0.001)
     assert near["dbzi_mohm_per_mmhg"] == pytest.approx(2, rel=0.02)

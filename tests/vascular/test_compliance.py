@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,13 +8,14 @@ from vascular.subject import OHM_PER_MMHG, Cuffed, Subject
 from biozsim.errors import BiozsimWarning, InputError
 from biozsim.estimators import compliance
 from biozsim.estimators.beats import find_beats
-from biozsim.estimators.pulse_table import pulse_table, with_pressure
+from biozsim.estimators.pulse_table import pulse_table
+from biozsim.recording import Recording
 
 
 def paired(subject):
     recording = subject.recording()
     beats = find_beats(recording, ["near_ohm", "bp_mmhg"])
-    return with_pressure(pulse_table(recording, beats), beats["bp_mmhg"])
+    return pulse_table(recording, beats, pressure=beats["bp_mmhg"])
 
 
 def test_equation_3_gives_the_volume_change_of_an_artery_in_a_limb():
@@ -20,10 +23,12 @@ def test_equation_3_gives_the_volume_change_of_an_artery_in_a_limb():
     z_dia, z_sys = (1 / (1 / 100 + area * 1e-6 / (1.5 * 0.03)) for area in (5.0, 5.1))
     levels = {"z_dia_ohm": z_dia, "z_sys_ohm": z_sys, "dz_ohm": z_dia - z_sys}
     table = pd.DataFrame([levels | {"systolic_mmhg": 120, "diastolic_mmhg": 80}])
-    result = compliance.beat_compliance(table, 30, resistivity_ohm_m=1.5).iloc[0]
+    result = compliance.beat_compliance(table, length_mm=30, resistivity_ohm_m=1.5).iloc[0]
     assert result["compliance_ml_per_mmhg"] == pytest.approx(0.003 / 40, rel=1e-9)
     assert result["compliance_fixed_ml_per_mmhg"] == pytest.approx(0.003 / 40, rel=1e-9)
-    assert compliance.nyboer_volume(z_dia - z_sys, z_dia, 30, 1.5) == pytest.approx(0.003, rel=1e-3)
+    assert compliance.nyboer_volume(
+        z_dia - z_sys, z_dia, 30, resistivity_ohm_m=1.5
+    ) == pytest.approx(0.003, rel=1e-3)
 
 
 def test_wave_speed_agrees_with_moens_korteweg():
@@ -49,6 +54,12 @@ def test_index_and_normalisation_leave_out_poor_beats():
         compliance.compliance_index(table, 80, 120)
     with pytest.raises(InputError, match="base impedance"):
         compliance.normalisation_factor(table.assign(z_dia_ohm=np.nan), 80)
+
+
+def test_counts_do_not_pass_for_ohms():
+    recording = Recording({"z": replace(Subject(8).recording()["near_ohm"], unit="counts")})
+    with pytest.raises(InputError, match="unit is not known"):
+        compliance.compliance_index(pulse_table(recording, find_beats(recording)), 120, 80)
 
 
 def test_a_cuff_deflation_traces_the_walls_law():

@@ -5,12 +5,7 @@ from scipy.io import wavfile
 from vascular.ultrasound import doppler_audio, lumen_frames
 
 from biozsim.errors import BiozsimWarning, InputError
-from biozsim.estimators.doppler import (
-    DopplerProbe,
-    doppler_frequency,
-    doppler_velocity,
-    volume_flow,
-)
+from biozsim.estimators.doppler import doppler_frequency, doppler_velocity, volume_flow
 from biozsim.estimators.lumen import lumen_area
 from biozsim.io.media import read_audio, read_frames
 from biozsim.recording import Signal
@@ -24,7 +19,10 @@ def shift_hz(time_s):
 
 
 def test_a_tone_gives_the_velocity_of_equation_17():
-    velocity = doppler_velocity(Signal(np.sin(2 * np.pi * 1234 * TIME), RATE))
+    audio = Signal(np.sin(2 * np.pi * 1234 * TIME), RATE)
+    with pytest.raises(InputError, match="doppler_frequency"):
+        doppler_velocity(audio)
+    velocity = doppler_velocity(doppler_frequency(audio))
     assert velocity.values == pytest.approx(1580 * 1234 / (2 * 8e6 * 0.5**0.5), rel=1e-3)
 
 
@@ -42,7 +40,7 @@ def test_frames_are_timed_at_their_centres():
 @pytest.mark.filterwarnings("ignore:the Doppler spectrum reaches")
 def test_noise_biases_the_printed_equation_but_not_the_default():
     audio = Signal(doppler_audio(shift_hz(TIME), RATE, noise=0.3).real, RATE)
-    printed = doppler_frequency(audio, DopplerProbe(remove_noise=False))
+    printed = doppler_frequency(audio, remove_noise=False)
     assert printed.values.mean() > 1.3 * 400
     assert doppler_frequency(audio).values.mean() == pytest.approx(400, rel=0.03)
 

@@ -12,7 +12,7 @@ from biozsim.estimators.beats import find_beats
 from biozsim.estimators.calibration import ROUTES, calibrate_pressure
 from biozsim.estimators.curves import INTERPOLATIONS
 from biozsim.estimators.pressure import estimate_pressure, pressure_waveform
-from biozsim.estimators.pulse_table import pulse_table, with_pressure
+from biozsim.estimators.pulse_table import pulse_table
 from biozsim.estimators.streaming import PressureStream
 from biozsim.io.calibration import load_calibration, save_calibration
 from biozsim.io.readers import read_recording
@@ -21,9 +21,9 @@ from biozsim.recording import Recording
 STORED = Path(__file__).parents[1] / "stored/calibration-1.json"
 
 
-def learn(recording, channels, pressure, **options):
+def learn(recording, channels, pressure):
     beats = find_beats(recording, [*channels, pressure])
-    pulses = with_pressure(pulse_table(recording, beats, channels, **options), beats[pressure])
+    pulses = pulse_table(recording, beats, channels, pressure=beats[pressure])
     train = pulses[pulses["quality"] >= 0.5].iloc[: int(0.6 * len(pulses))]
     return beats, pulses, calibrate_pressure(train, train["systolic_mmhg"], train["diastolic_mmhg"])
 
@@ -48,7 +48,9 @@ def test_each_method_recovers_a_pressure_that_obeys_its_law(learnt, method):
         learnt[2],
         learn(Subject(40, 9).recording(), ["near_ohm", "far_ohm"], "bp_mmhg")[1],
     )
-    error = estimate_pressure(calibration, test, method)["systolic_mmhg"] - test["systolic_mmhg"]
+    error = (
+        estimate_pressure(calibration, test, method=method)["systolic_mmhg"] - test["systolic_mmhg"]
+    )
     assert rms(error) < 1.5 < 8 < rms(calibration.systolic_mmhg - test["systolic_mmhg"])
 
 
@@ -68,7 +70,7 @@ def test_each_route_uses_its_own_quantities(route, interpolation):
     table = pd.DataFrame({"z_dia_ohm": z_dia, "z_sys_ohm": z_sys, "dz_ohm": dz})
     calibration = calibrate_pressure(table, systolic, diastolic, interpolation=interpolation)
     errors = {
-        name: rms(estimate_pressure(calibration, table, name)["systolic_mmhg"] - systolic)
+        name: rms(estimate_pressure(calibration, table, method=name)["systolic_mmhg"] - systolic)
         for name in ROUTES
     }
     assert errors.pop(route) < 1e-4 < 1e-2 < min(errors.values())
@@ -84,9 +86,9 @@ def test_one_reading_scales_the_pulse():
 def test_an_estimate_outside_the_range_is_flagged(learnt, method):
     _, pulses, calibration = learnt
     seen = pulses.iloc[5:50]
-    assert estimate_pressure(calibration, seen, method)["in_range"].all()
+    assert estimate_pressure(calibration, seen, method=method)["in_range"].all()
     moved = seen.assign(z_dia_ohm=101.0, dz_ohm=0.5, tm_ms=20.0)
-    assert not estimate_pressure(calibration, moved, method)["in_range"].any()
+    assert not estimate_pressure(calibration, moved, method=method)["in_range"].any()
 
 
 def test_a_zero_mean_signal_says_what_it_lacks(recording, learnt):
@@ -96,7 +98,7 @@ def test_a_zero_mean_signal_says_what_it_lacks(recording, learnt):
     assert calibration.methods == ["proportional", "features"]
     for used in (calibration, learnt[2]):
         with pytest.raises(InputError, match="needs the base impedance"):
-            estimate_pressure(used, pulses, "pulse")
+            estimate_pressure(used, pulses, method="pulse")
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -126,9 +128,9 @@ def stream(calibration, recording, sizes, **options):
     return rows, np.concatenate([update.waveform.values for update in updates]), wait_s
 
 
-def batch(calibration, recording, method, **options):
+def batch(calibration, recording, method):
     beats = find_beats(recording, calibration.channels)
-    rows = estimate_pressure(calibration, pulse_table(recording, beats, **options), method)
+    rows = estimate_pressure(calibration, pulse_table(recording, beats), method=method)
     name = calibration.channels[0]
     pressures = rows["systolic_mmhg"], rows["diastolic_mmhg"]
     return rows, pressure_waveform(recording[name], beats[name], *pressures).values
@@ -186,7 +188,9 @@ def test_format_1_still_opens():
     table = pd.DataFrame({"z_dia_ohm": [100.5], "dz_ohm": [0.11], "tm_ms": [7.0]})
     calibration = load_calibration(STORED)
     assert estimate_pressure(calibration, table).iloc[0].tolist() == pytest.approx([123, 79, True])
-    assert estimate_pressure(calibration, table, "ptt")["systolic_mmhg"][0] == pytest.approx(125)
+    assert estimate_pressure(calibration, table, method="ptt")["systolic_mmhg"][0] == pytest.approx(
+        125
+    )
 
 
 @pytest.mark.parametrize(

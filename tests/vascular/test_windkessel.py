@@ -4,12 +4,7 @@ from scipy.signal import lsim
 
 from biozsim.errors import BiozsimWarning, InputError
 from biozsim.estimators.vascular_impedance import VascularImpedance, vascular_impedance
-from biozsim.estimators.windkessel import (
-    Windkessel,
-    compare_windkessels,
-    fit_windkessel,
-    solve_windkessel,
-)
+from biozsim.estimators.windkessel import Windkessel, fit_windkessel, solve_windkessel
 from biozsim.recording import Signal
 
 # Gangadharan et al., Table I.
@@ -47,7 +42,7 @@ def elements(fit):
 def test_table_one_gives_the_papers_parameters():
     expected = pytest.approx([1822.45, 7127.31, 141.105, 8.8768e-6], rel=1e-5)
     assert elements(solve_windkessel(TABLE_HZ, TABLE_Z)) == expected
-    spectrum = VascularImpedance(TABLE_HZ, TABLE_Z, np.ones(4))
+    spectrum = dict(zip(TABLE_HZ, TABLE_Z, strict=True))
     assert elements(fit_windkessel(spectrum, use_phase=False)) == expected
 
 
@@ -55,14 +50,14 @@ def test_where_the_closed_form_has_no_answer_the_fit_stays_physical():
     modulus = [1, 0.1, 0.12, 0.05]
     with pytest.raises(InputError, match="no real answer"):
         solve_windkessel([0, 1, 2, 3], modulus)
-    fit = fit_windkessel(VascularImpedance([0, 1, 2, 3], modulus, np.ones(4)), use_phase=False)
+    fit = fit_windkessel(dict(enumerate(modulus)), use_phase=False)
     assert min(elements(fit)) >= 0
     assert np.abs(fit.impedance([0, 1, 2, 3])) == pytest.approx(modulus, abs=0.04)
 
 
 def test_the_parallel_model_reaches_the_published_fit(aortic):
     pressure, flow = aortic
-    fit = fit_windkessel(vascular_impedance(pressure, flow), "parallel")
+    fit = fit_windkessel(vascular_impedance(pressure, flow), model="parallel")
     assert fit.mse <= 5.74
     assert fit.c == pytest.approx(1.25, rel=0.03)
     harmonics = fit.impedance(np.fft.rfftfreq(166, 1 / 200)) * np.fft.rfft(flow.values)
@@ -78,7 +73,7 @@ def test_known_parameters_come_back_from_the_real_flow(aortic, model, beats):
     pressure = integrate(model, flow, 1000, *KNOWN[model])
     last = slice(166 * 5 * 17, 166 * 5 * 17 + int(166 * beats) * 5, 5)
     spectrum = vascular_impedance(Signal(pressure[last], 200), Signal(flow[last], 200))
-    assert elements(fit_windkessel(spectrum, model)) == pytest.approx(KNOWN[model], rel=0.02)
+    assert elements(fit_windkessel(spectrum, model=model)) == pytest.approx(KNOWN[model], rel=0.02)
 
 
 @pytest.mark.parametrize("model", KNOWN)
@@ -86,7 +81,7 @@ def test_an_irregular_rhythm_and_unlike_rates(model):
     flow = ejections(np.random.default_rng(0).normal(0.85, 0.06, 60))
     pressure = integrate(model, flow, 500, *KNOWN[model])
     spectrum = vascular_impedance(Signal(pressure[5000:], 500, 10), Signal(flow[3::4], 125, 0.006))
-    assert elements(fit_windkessel(spectrum, model)) == pytest.approx(KNOWN[model], rel=0.02)
+    assert elements(fit_windkessel(spectrum, model=model)) == pytest.approx(KNOWN[model], rel=0.02)
 
 
 @pytest.mark.parametrize("model", KNOWN)
@@ -99,7 +94,9 @@ def test_any_scale_of_vessel_comes_back(model, seed):
     frequency_hz = np.arange(12) * 1.2
     flow = np.fft.rfft(ejections([1 / 1.2]), norm="forward")[:12] / scale
     spectrum = VascularImpedance(frequency_hz, truth.impedance(frequency_hz) * flow, flow)
-    assert elements(fit_windkessel(spectrum, model)) == pytest.approx(elements(truth), rel=1e-4)
+    assert elements(fit_windkessel(spectrum, model=model)) == pytest.approx(
+        elements(truth), rel=1e-4
+    )
 
 
 def test_sizes_alone_are_immune_to_a_delay():
@@ -128,7 +125,7 @@ def test_standard_errors_match_the_scatter_of_repeated_measurements():
 def test_a_comparison_tells_a_change_from_scatter():
     errors = {"r1": 0.01, "r2": 0.01, "l": 0.01, "c": 0.1}
     before = Windkessel(0.05, 1.0, 0.01, 1.3, standard_error=errors)
-    changes = compare_windkessels(before, Windkessel(0.05, 0.8, 0.01, 1.4, standard_error=errors))
+    changes = before.change_to(Windkessel(0.05, 0.8, 0.01, 1.4, standard_error=errors))
     assert [name for name, change in changes.items() if change["clear"]] == ["r2"]
     assert changes["r2"]["change_pct"] == pytest.approx(-20)
 

@@ -78,26 +78,11 @@ def command(
 ) -> None:
     """Find beats, transit time, compliance and pressure in a recording."""
     given = dict(locals())
-    from dataclasses import fields
-
     from biozsim import progress
-    from biozsim.studies.analyze import analyze
-    from biozsim.studies.vascular import VascularOptions
+    from biozsim.studies.analysis.job import analyze
 
-    names = [field.name for field in fields(VascularOptions) if field.name in given]
+    given["polarity"] = {None: None, Polarity.FALLS: -1, Polarity.RISES: 1}[polarity]
     with progress.shown():
-        analysis = analyze(
-            file,
-            out,
-            channels=channel,
-            rate_hz=rate_hz,
-            time_unit=time_unit,
-            unit=unit,
-            polarity={None: None, Polarity.FALLS: -1, Polarity.RISES: 1}[polarity],
-            lowpass_hz=lowpass_hz,
-            ecg=ecg,
-            reference=reference,
-            vascular=VascularOptions(**{name: given[name] for name in names}),
-        )
+        analysis = analyze(given.pop("file"), channels=given.pop("channel"), **given)
     print(analysis.text)
     print(f"Wrote {out / 'report.html'}")

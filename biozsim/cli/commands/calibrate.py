@@ -3,8 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from biozsim.cli.described import option
-from biozsim.cli.options import DEFAULT_OUT, Out
+from biozsim.cli.options import DEFAULT_OUT, Out, option
 
 
 def command(
@@ -50,35 +49,17 @@ def command(
     out: Out = DEFAULT_OUT / "calibrate",
 ) -> None:
     """Calibrate blood pressure from Bio-Z, and test it beside a baseline."""
+    given = dict(locals())
     from biozsim import progress
     from biozsim.errors import InputError
-    from biozsim.studies.calibrate import calibrate
-    from biozsim.studies.calibration_data import CalibrationOptions
+    from biozsim.studies.calibration.job import calibrate
 
     if reading and readings:
         raise InputError("give either --reading or --readings, not both")
-    options = CalibrationOptions(
-        channels=channel or (),
-        ecg=ecg,
-        unit=unit,
-        rate_hz=rate_hz,
-        time_unit=time_unit,
-        pressure_column=pressure_column,
-        pressure_unit=pressure_unit,
-        pressure_rate_hz=pressure_rate_hz,
-        pressure_offset_s=pressure_offset_s,
-    )
+    given |= {"files": files or (), "readings": given.pop("reading") or readings or ()}
     with progress.shown():
         calibration, summary = calibrate(
-            files or (),
-            out,
-            pressures=pressure or (),
-            readings=readings or reading or (),
-            method=method,
-            interpolation=interpolation,
-            train_share=train_share,
-            subject=subject,
-            options=options,
+            pressures=given.pop("pressure") or (), channels=given.pop("channel"), **given
         )
     print(
         f"Channels: {', '.join(calibration.channels)}. {summary['rows'].capitalize()}: "

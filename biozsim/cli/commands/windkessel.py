@@ -3,8 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from biozsim.cli.described import option
-from biozsim.cli.options import DEFAULT_OUT, Out
+from biozsim.cli.options import DEFAULT_OUT, Out, option
 
 
 def command(
@@ -57,49 +56,13 @@ def command(
     out: Out = DEFAULT_OUT / "windkessel",
 ) -> None:
     """Fit arterial resistance, compliance and inertance to pressure and flow."""
+    given = dict(locals())
     from biozsim import progress
-    from biozsim.estimators.doppler import DopplerProbe
-    from biozsim.studies.flow_files import FlowOptions
-    from biozsim.studies.windkessel import analyze_windkessel
+    from biozsim.studies.windkessel.job import analyze_windkessel
 
-    band_hz = doppler_band_hz or (0.0, float("inf"))
-    options = FlowOptions(
-        pressure_column=pressure_column,
-        pressure_unit=pressure_unit,
-        flow_column=flow_column,
-        flow_unit=flow_unit,
-        rate_hz=rate_hz,
-        time_unit=time_unit,
-        flow_offset_s=flow_offset_s,
-        probe=DopplerProbe(
-            probe_mhz * 1e6,
-            angle_deg,
-            sound_m_per_s,
-            doppler_frame_ms / 1e3,
-            *band_hz,
-            remove_noise,
-        ),
-        audio_channel=audio_channel,
-        area_unit=area_unit,
-        pixel_mm=pixel_mm,
-        frame_rate_hz=frame_rate_hz,
-        lumen_centre_px=lumen_centre_px,
-        bright_lumen=bright_lumen,
-    )
+    given |= {"area": _number_or_path(area), "after_area": _number_or_path(after_area)}
     with progress.shown():
-        summary = analyze_windkessel(
-            pressure,
-            flow,
-            out,
-            model=model,
-            area=_number_or_path(area),
-            after=after,
-            after_area=_number_or_path(after_area),
-            use_phase=phase,
-            heart_rate_bpm=heart_rate_bpm,
-            harmonics=harmonics,
-            options=options,
-        )
+        summary = analyze_windkessel(use_phase=given.pop("phase"), **given)
     _print(summary)
     print(f"Wrote {out / 'report.html'}")
 

@@ -102,7 +102,8 @@ def _regressed(only: str | None, trial: Trial, reading: Reading) -> Array:
     if only:
         features = features[["time_s", "quality", only, "reference_ms"]]
     learning = features.dropna()["time_s"] < reading.learn_until_s
-    fit = fit_ptt(features, float(np.clip(learning.mean(), 0.01, 0.99)) if len(learning) else 0.5)
+    share = float(np.clip(learning.mean(), 0.01, 0.99)) if len(learning) else 0.5
+    fit = fit_ptt(features, train_share=share)
     return trial.on_beats(features["time_s"], fit.predict(features))
 
 
@@ -122,7 +123,7 @@ def _volume(trial: Trial, reading: Reading) -> Array:
 
 def _compliance(name: str, trial: Trial, reading: Reading) -> Array:
     length_mm = trial.sites[0].length_mm
-    table = beat_compliance(reading.with_pressure, length_mm)
+    table = beat_compliance(reading.with_pressure, length_mm=length_mm)
     return trial.on_beats(table["time_s"], table[f"{name}_ml_per_mmhg"] * ML / MM**3 / length_mm)
 
 
@@ -133,7 +134,7 @@ def _compliance_by_speed(trial: Trial, reading: Reading) -> Array:
 
 
 def _pressure(quantity: str, method: str, trial: Trial, reading: Reading) -> Array:
-    table = estimate_pressure(reading.calibration, reading.pulses, method)
+    table = estimate_pressure(reading.calibration, reading.pulses, method=method)
     return trial.on_beats(table["time_s"], table[f"{quantity}_mmhg"])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError
-from biozsim.estimators.doppler import doppler_velocity, volume_flow
+from biozsim.estimators.doppler import doppler_frequency, doppler_velocity, volume_flow
 from biozsim.estimators.lumen import lumen_area
 from biozsim.estimators.vascular_impedance import VascularImpedance, vascular_impedance
 from biozsim.estimators.windkessel import Windkessel, fit_windkessel, solve_windkessel
@@ -111,7 +111,7 @@ def _measured(circulation: Circulation, spans: list[Span]) -> list[Stretch]:
             frames.rate_hz,
             start_s=first / frames.rate_hz,
         )
-        flow = volume_flow(doppler_velocity(_between(audio, *span)), area)
+        flow = volume_flow(doppler_velocity(doppler_frequency(_between(audio, *span))), area)
         stretches.append(Stretch(_between(pressure, *span), flow, area))
     return stretches
 

@@ -66,7 +66,7 @@ def score_people(board: Scoreboard, visits: Sequence[Visit]) -> None:
 
     def estimate(quantity: str, route: str, interpolation: str, stage: str) -> Array:
         unseen = stages[stage][split:][_READ]
-        found = estimate_pressure(calibration(stage, interpolation), unseen, route)
+        found = estimate_pressure(calibration(stage, interpolation), unseen, method=route)
         return found[f"{quantity}_mmhg"].to_numpy()
 
     methods = [(route, "spline") for route in ROUTES] + [("pulse", k) for k in INTERPOLATIONS[:-1]]

@@ -46,7 +46,7 @@ class Reading:
     def features(self) -> pd.DataFrame:
         """The PTT paper's features, with its ECG-to-PPG reference."""
         reference = arrival_time(self.recording, self.beats, "ppg")
-        return ptt_features(self.beats, self.channels[0], self.channels[1], reference)
+        return ptt_features(self.beats, self.channels[0], self.channels[1], reference=reference)
 
     @cached_property
     def calibration(self) -> PressureCalibration:

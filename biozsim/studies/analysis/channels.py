@@ -35,13 +35,21 @@ def chosen_channels(
         names = list(dict.fromkeys(find_column(name, list(signals), path) for name in channels))
     else:
         names = _default_channels(Recording(signals), path)
+    return as_impedances(Recording(signals), names, unit, path), names
+
+
+def as_impedances(
+    recording: Recording, names: Sequence[str], unit: str | None, path: str | Path
+) -> Recording:
+    """The named signals are in `unit` if they state none, and impedances if of no known kind."""
+    signals = dict(recording.signals)
     for name in names:
         if unit is not None:
             where = f"{path}: column {name!r}"
             signals[name] = with_unit(signals[name], unit, where, stated_factor(name))
         if signals[name].kind == "other":
             signals[name] = replace(signals[name], kind="impedance")
-    return Recording(signals), names
+    return Recording(signals)
 
 
 def _default_channels(recording: Recording, path: str | Path) -> list[str]:

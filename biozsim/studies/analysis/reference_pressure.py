@@ -2,21 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from biozsim.errors import InputError
 from biozsim.estimators.beats import find_beats
 from biozsim.estimators.clock import ClockMatch
 from biozsim.estimators.pulse import Pulse
 from biozsim.estimators.pulse_table import SAME_CLOCK, with_pressure
-from biozsim.io.headers import parse_header
-from biozsim.io.readers import find_column, read_signal, with_unit
+from biozsim.io.readers import find_column, read_signal, stated_factor, with_unit
 from biozsim.recording import Recording, Signal
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +24,7 @@ class Reference:
     pulse: Pulse
     clock: ClockMatch | None
 
-    def attach(self, pulses: "pd.DataFrame") -> "pd.DataFrame":
+    def attach(self, pulses: pd.DataFrame) -> pd.DataFrame:
         return with_pressure(pulses, self.pulse, self.clock)
 
 
@@ -64,7 +60,7 @@ def reference_pressure(
             )
         name, signal, clock = names[0], recording[names[0]], clock or SAME_CLOCK
         if unit is not None:
-            signal = with_unit(signal, unit, f"column {name!r}", parse_header(name).factor)
+            signal = with_unit(signal, unit, f"column {name!r}", stated_factor(name))
         if signal.unit != "mmHg":
             raise InputError(f"the pressure {name!r} has no known unit. Give --pressure-unit.")
     if not 5 < (mean := np.nanmean(signal.values)) < 400:

@@ -10,36 +10,36 @@ from biozsim.errors import InputError
 from biozsim.estimators.beats import Beats
 from biozsim.estimators.pulse_table import impedance_channels, pulse_table
 from biozsim.recording import Recording
-from biozsim.studies.applied_pressure import EstimatedPressure, apply_calibration, apply_reading
-from biozsim.studies.reference_pressure import Reference, reference_pressure
-from biozsim.studies.vascular_compliance import add_compliance, add_wave_speed
-from biozsim.studies.vascular_options import VascularOptions, parse_reading
-from biozsim.studies.vascular_result import VascularResult, add_columns
+from biozsim.studies.analysis.applied_pressure import (
+    EstimatedPressure,
+    apply_calibration,
+    apply_reading,
+)
+from biozsim.studies.analysis.compliance import add_compliance, add_wave_speed
+from biozsim.studies.analysis.reference_pressure import Reference, reference_pressure
+from biozsim.studies.analysis.vascular_options import VascularOptions, parse_reading
+from biozsim.studies.analysis.vascular_result import VascularResult, add_columns
 from biozsim.viz.pressure import estimate_section
-
-__all__ = ["VASCULAR_FILES", "VascularOptions", "VascularResult", "analyze_vascular"]
 
 VASCULAR_FILES = ("pressure-waveform.csv", "cuff-curves.csv")
 
 
 def analyze_vascular(
-    recording: Recording, beats: Beats, options: VascularOptions | None = None
+    recording: Recording, beats: Beats, options: VascularOptions
 ) -> VascularResult:
     """All that the options ask for; without any, the compliance if the recording has a pressure.
 
     What was not asked for, and fails, only leaves a note.
     """
-    options = options or VascularOptions()
     result = VascularResult(pd.DataFrame(index=beats.table.index))
     names = impedance_channels(recording, beats)
-    asked = options != VascularOptions()
     if not names:
-        if asked:
+        if options.any_given:
             raise InputError(
                 " ".join(["compliance and pressure need an impedance with beats.", *beats.notes])
             )
         return result
-    if not asked and not recording.names("pressure"):
+    if not options.any_given and not recording.names("pressure"):
         return result
     tables = {name: pulse_table(recording, beats, name) for name in names}
     reference = _attach_reference(recording, tables, options, result)

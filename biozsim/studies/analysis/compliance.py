@@ -11,9 +11,10 @@ from biozsim.errors import InputError, warn
 from biozsim.estimators import compliance
 from biozsim.estimators.beats import Beats
 from biozsim.estimators.calibration import NO_BASE
+from biozsim.estimators.pulse import GOOD_QUALITY
 from biozsim.estimators.transit import transit_time
-from biozsim.studies.vascular_options import VascularOptions, parse_reading
-from biozsim.studies.vascular_result import VascularResult, add_columns
+from biozsim.studies.analysis.vascular_options import VascularOptions, parse_reading
+from biozsim.studies.analysis.vascular_result import VascularResult, add_columns
 from biozsim.units import ML, MM
 from biozsim.viz import compliance as compliance_plots
 
@@ -34,7 +35,7 @@ def add_compliance(
     entries: dict[str, dict[str, Any]] = {}
     shown, cuffs = {}, {}
     for name, table in tables.items():
-        if table.attrs["unit"] != "ohm" or not (table["quality"] >= 0.5).any():
+        if table.attrs["unit"] != "ohm" or not (table["quality"] >= GOOD_QUALITY).any():
             reason = "has no good beat" if table.attrs["unit"] == "ohm" else "has no unit (--unit)"
             if options.cuff:
                 raise InputError(f"--cuff: {name} {reason}")
@@ -48,7 +49,9 @@ def add_compliance(
         )
         if options.cuff:
             cuff = cuffs[name] = compliance.cuff_curves(
-                table, rest_until_s=options.cuff_rest_s or 20, normalisation=options.normalisation
+                table,
+                rest_until_s=options.cuff_rest_s or compliance.CUFF_REST_S,
+                normalisation=options.normalisation,
             )
             entries[name]["normalisation_factor"] = cuff.normalisation_factor
             entries[name]["cuff"] = {
@@ -80,12 +83,12 @@ def _per_beat(
         length_mm = None
     if length_mm:
         volume = compliance.nyboer_volume(
-            table["dz_ohm"], table["z_dia_ohm"], length_mm, resistivity
+            table["dz_ohm"], table["z_dia_ohm"], length_mm, resistivity_ohm_m=resistivity
         )
         table = table.assign(volume_ml=volume)
     if "systolic_mmhg" not in table:
         return table
-    return compliance.beat_compliance(table, length_mm, resistivity_ohm_m=resistivity)
+    return compliance.beat_compliance(table, length_mm=length_mm, resistivity_ohm_m=resistivity)
 
 
 def _medians(table: pd.DataFrame, options: VascularOptions) -> dict[str, Any]:

@@ -9,25 +9,29 @@ import numpy as np
 import pandas as pd
 
 from biozsim.errors import InputError, noted_warnings, warn
+from biozsim.estimators.doppler import ANGLE_DEG, FRAME_MS, PROBE_MHZ, SOUND_M_PER_S
 from biozsim.estimators.vascular_impedance import VascularImpedance, vascular_impedance
 from biozsim.estimators.windkessel import (
     UNITS,
     Windkessel,
     check_model,
-    compare_windkessels,
     fit_windkessel,
     solve_windkessel,
 )
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv, write_json
 from biozsim.recording import Signal
-from biozsim.studies.flow_files import FlowOptions, PressureAndFlow, read_pressure_and_flow
+from biozsim.studies.analysis.keywords import gathered
+from biozsim.studies.windkessel.flow_files import (
+    FlowOptions,
+    PressureAndFlow,
+    read_pressure_and_flow,
+)
 from biozsim.viz import windkessel as plots
 from biozsim.viz.report import Section, write_report
 
 _SPECTRUM, _FLOW = "vascular-impedance.csv", "volume-flow.csv"
 _FILES = ("summary.json", _SPECTRUM, _FLOW, "windkessel.png", "report.html")
-_DEFAULTS = FlowOptions()
 
 Source = str | Path
 
@@ -51,14 +55,36 @@ def analyze_windkessel(
     use_phase: bool = True,
     heart_rate_bpm: float | None = None,
     harmonics: int | None = None,
-    options: FlowOptions = _DEFAULTS,
+    pressure_column: str | None = None,
+    pressure_unit: str | None = None,
+    flow_column: str | None = None,
+    flow_unit: str | None = None,
+    rate_hz: float | None = None,
+    time_unit: str | None = None,
+    flow_offset_s: float = 0.0,
+    probe_mhz: float = PROBE_MHZ,
+    angle_deg: float = ANGLE_DEG,
+    sound_m_per_s: float = SOUND_M_PER_S,
+    doppler_frame_ms: float = FRAME_MS,
+    doppler_band_hz: tuple[float, float] | None = None,
+    remove_noise: bool = True,
+    audio_channel: str | None = None,
+    area_unit: str | None = None,
+    pixel_mm: float | None = None,
+    frame_rate_hz: float | None = None,
+    lumen_centre_px: tuple[float, float] | None = None,
+    bright_lumen: bool = False,
 ) -> dict[str, Any]:
     """Fit a Windkessel model to two files, write the report into `out`, and return the summary.
 
     `flow` is a table of flow, or else a table of velocity or a WAV file of Doppler audio, which
     need `area`: a number in mm², a table, or image frames. `after` is a second pair of files to
     compare with; it keeps a constant `area` unless it has an `after_area`.
+
+    `use_phase` goes to `fit_windkessel`, and the next two to `vascular_impedance`. The arguments
+    from `pressure_column` on say how to read the files, like the flags with their names.
     """
+    options = gathered(FlowOptions, locals())
     check_model(model)
     if out is not None:
         check_output(out, _FILES)
@@ -76,7 +102,7 @@ def analyze_windkessel(
             spectrum = vascular_impedance(
                 signals.pressure, signals.flow, heart_rate_bpm=heart_rate_bpm, harmonics=harmonics
             )
-            fit = fit_windkessel(spectrum, model, use_phase=use_phase)
+            fit = fit_windkessel(spectrum, model=model, use_phase=use_phase)
             if (share := fit.mse / _constant_mse(spectrum)) > 0.2:
                 warn(
                     f"the model misses {share:.0%} of the pressure's variance. Are the two files "
@@ -86,7 +112,7 @@ def analyze_windkessel(
     summary = {"format": 1, "use_phase": use_phase, **_summary(results["before"])}
     if after:
         summary["after"] = _summary(results["after"])
-        summary["change"] = compare_windkessels(results["before"].fit, results["after"].fit)
+        summary["change"] = results["before"].fit.change_to(results["after"].fit)
     summary["warnings"] = warnings
     if out is not None:
         _write(Path(out), results, summary)

@@ -1,38 +1,40 @@
 """What `analyze` may be asked about compliance and pressure."""
 
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from biozsim.errors import InputError
 from biozsim.estimators.calibration import check_readings
-from biozsim.estimators.compliance import require_positive
+from biozsim.estimators.checks import require_positive
 
 
 @dataclass(frozen=True)
 class VascularOptions:
-    """Each field is the flag of `analyze` with its name. `reading` is "120/80" or two numbers."""
+    """Each field is an argument of `analyze`."""
 
-    pressure: str | Path | None = None
-    pressure_column: str | None = None
-    pressure_unit: str | None = None
-    pressure_rate_hz: float | None = None
-    pressure_offset_s: float | None = None
-    reading: str | tuple[float, float] | None = None
-    length_mm: float | None = None
-    resistivity_ohm_m: float | None = None
-    distance_mm: float | None = None
-    pwv_m_per_s: float | None = None
-    diameter_mm: float | None = None
-    cuff: bool = False
-    cuff_rest_s: float | None = None
-    normalisation: float | None = None
-    calibration: str | Path | None = None
-    method: str | None = None
+    pressure: str | Path | None
+    pressure_column: str | None
+    pressure_unit: str | None
+    pressure_rate_hz: float | None
+    pressure_offset_s: float | None
+    reading: str | tuple[float, float] | None
+    length_mm: float | None
+    resistivity_ohm_m: float | None
+    distance_mm: float | None
+    pwv_m_per_s: float | None
+    diameter_mm: float | None
+    cuff: bool
+    cuff_rest_s: float | None
+    normalisation: float | None
+    calibration: str | Path | None
+    method: str | None
 
     def __post_init__(self) -> None:
         signed = ("pressure_offset_s", "cuff")
-        numbers = {k: v for k, v in asdict(self).items() if isinstance(v, int | float)}
+        numbers = {k: v for k, v in vars(self).items() if isinstance(v, int | float)}
         require_positive(**{_flag(k): v for k, v in numbers.items() if k not in signed})
         if self.reading is not None:
             parse_reading(self.reading)
@@ -41,6 +43,10 @@ class VascularOptions:
                 raise InputError(f"{_flag(name)} needs {' or '.join(map(_flag, needs))}")
         if self.distance_mm and self.pwv_m_per_s:
             raise InputError("give the wave speed by --distance-mm or by --pwv-m-per-s, not both")
+
+    @property
+    def any_given(self) -> bool:
+        return any(value is not None and value is not False for value in vars(self).values())
 
 
 _NEEDS = {
@@ -60,6 +66,8 @@ def parse_reading(reading: str | tuple[float, float]) -> tuple[float, float]:
         if not (match := re.fullmatch(f"{number}/{number}", reading)):
             raise InputError(f"--reading: expected SYSTOLIC/DIASTOLIC, as 120/80, got {reading!r}")
         reading = float(match[1].replace(",", ".")), float(match[2].replace(",", "."))
+    if np.shape(reading) != (2,):
+        raise InputError(f"reading: expected a systolic and a diastolic pressure, got {reading!r}")
     check_readings(*reading)
     return reading
 

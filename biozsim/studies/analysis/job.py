@@ -1,7 +1,7 @@
 """The whole analysis of one recording: beats, delays, compliance and pressure, with a report."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from biozsim.estimators.beats import Beats, find_beats
 from biozsim.estimators.summary import (
     successive_transits,
     summarise_beats,
-    summarise_transit,
     summary_lines,
 )
 from biozsim.estimators.transit import TransitTime
@@ -21,16 +20,17 @@ from biozsim.io.readers import read_with_parts
 from biozsim.io.writers import write_csv, write_json
 from biozsim.progress import task
 from biozsim.recording import Recording
-from biozsim.studies.analyze_channels import chosen_channels, named_or_first
-from biozsim.studies.analyze_timing import Timing, analyze_timing
-from biozsim.studies.vascular import VASCULAR_FILES, VascularOptions, analyze_vascular
+from biozsim.studies.analysis.channels import chosen_channels, named_or_first
+from biozsim.studies.analysis.keywords import gathered
+from biozsim.studies.analysis.timing import Timing, analyze_timing
+from biozsim.studies.analysis.vascular import VASCULAR_FILES, analyze_vascular
+from biozsim.studies.analysis.vascular_options import VascularOptions
 from biozsim.viz.analysis import arrival_section, columns_section, regression_section
 from biozsim.viz.beats import beat_sections
 from biozsim.viz.report import Section, write_report
 
 _FILES = ("beats.csv", "summary.json", "report.html")
 _AT_TIMES = ("delays.csv", "ptt-features.csv", *VASCULAR_FILES)
-_SCORES = ("train", "test", "baseline", "delay_only")
 _DELAY_COLUMNS = ["first", "second", "time_s", "delay_ms", "quality"]
 
 
@@ -48,7 +48,7 @@ def analyze(
     path: str | Path,
     out: str | Path | None = None,
     *,
-    channels: Sequence[str] | None = None,
+    channels: Sequence[str] | str | None = None,
     rate_hz: float | None = None,
     time_unit: str | None = None,
     unit: str | None = None,
@@ -56,14 +56,36 @@ def analyze(
     lowpass_hz: float | None = None,
     ecg: str | None = None,
     reference: str | None = None,
-    vascular: VascularOptions | None = None,
+    pressure: str | Path | None = None,
+    pressure_column: str | None = None,
+    pressure_unit: str | None = None,
+    pressure_rate_hz: float | None = None,
+    pressure_offset_s: float | None = None,
+    reading: str | tuple[float, float] | None = None,
+    length_mm: float | None = None,
+    resistivity_ohm_m: float | None = None,
+    distance_mm: float | None = None,
+    pwv_m_per_s: float | None = None,
+    diameter_mm: float | None = None,
+    cuff: bool = False,
+    cuff_rest_s: float | None = None,
+    normalisation: float | None = None,
+    calibration: str | Path | None = None,
+    method: str | None = None,
 ) -> Analysis:
     """Analyse a file, and write `beats.csv`, `summary.json`, `report.html` and more to `out`.
 
     `channels` are by default the impedance columns, and `unit` is theirs where the file has none.
     `ecg` and `reference` name the ECG and the pulse that the PTT regression is fitted to; by
-    default they are the first ECG and PPG. See `read_recording` and `find_beats` for the others.
+    default they are the first ECG and PPG. `rate_hz` and `time_unit` go to `read_recording`, and
+    `polarity` and `lowpass_hz` to `find_beats`.
+
+    The rest ask for compliance and pressure, like the flags with their names. `pressure` is a file
+    of continuous pressure, `reading` a cuff's "120/80" or two numbers in mmHg, and `calibration`
+    what `calibrate` wrote. `length_mm` lies between the sensing electrodes, and `distance_mm`
+    between the first two channels. `cuff` says that the recording is a cuff's deflation.
     """
+    vascular = gathered(VascularOptions, locals())
     if out is not None:
         check_output(out, (*_FILES, *_AT_TIMES))
     with noted_warnings() as warnings:
@@ -77,21 +99,14 @@ def analyze(
             beats = find_beats(recording, names, polarity=polarity, lowpass_hz=lowpass_hz)
             timing = analyze_timing(recording, beats, ecg, reference)
             vessels = analyze_vascular(recording, beats, vascular)
-    summary: dict[str, Any] = {"format": 1, "file": Path(path).name}
-    summary |= summarise_beats(recording, beats)
-    summary["arrival_times"] = [summarise_transit(arrival) for arrival in timing.arrivals]
-    if fit := timing.regression:
-        scores = {name: asdict(getattr(fit, name)) for name in _SCORES}
-        summary["ptt_regression"] = {"intercept_ms": fit.intercept_ms, "weights": fit.weights}
-        summary["ptt_regression"] |= scores
+    summary: dict[str, Any] = {
+        "format": 1,
+        "file": Path(path).name,
+        **summarise_beats(recording, beats),
+    }
     notes = summary.pop("left_out") + timing.notes + vessels.notes
-    summary |= vessels.summary | {"left_out": notes, "warnings": warnings}
-    lines = [f"Channels: {', '.join(names)}", *summary_lines(summary)]
-    if fit:
-        lines.append(
-            f"PTT regression on the test beats: r = {fit.test.correlation:.2f}, "
-            f"RMSE {fit.test.rmse_ms:.2f} ms (a constant: {fit.baseline.rmse_ms:.2f} ms)"
-        )
+    summary |= timing.summary | vessels.summary | {"left_out": notes, "warnings": warnings}
+    lines = [f"Channels: {', '.join(names)}", *summary_lines(summary), *timing.lines]
     if out is not None:
         with task("Writing the report"), staged(out, optional=_AT_TIMES) as folder:
             delays = [*successive_transits(beats)[0], *timing.arrivals]

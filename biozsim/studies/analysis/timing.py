@@ -1,6 +1,7 @@
 """What an ECG and a reference pulse add to an analysis: arrival times and the PTT regression."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from biozsim.errors import InputError
 from biozsim.estimators.beats import Beats, find_beats
 from biozsim.estimators.ecg import arrival_after, find_r_peaks
 from biozsim.estimators.ptt import PttRegression, fit_ptt, ptt_features
+from biozsim.estimators.summary import summarise_transit
 from biozsim.estimators.transit import TransitTime
 from biozsim.recording import Recording
 
@@ -20,6 +22,24 @@ class Timing:
     arrivals: list[TransitTime] = field(default_factory=list)
     regression: PttRegression | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        summary: dict[str, Any] = {"arrival_times": list(map(summarise_transit, self.arrivals))}
+        if fit := self.regression:
+            scores = ("train", "test", "baseline", "delay_only")
+            summary["ptt_regression"] = {"intercept_ms": fit.intercept_ms, "weights": fit.weights}
+            summary["ptt_regression"] |= {name: asdict(getattr(fit, name)) for name in scores}
+        return summary
+
+    @property
+    def lines(self) -> list[str]:
+        if not (fit := self.regression):
+            return []
+        return [
+            f"PTT regression on the test beats: r = {fit.test.correlation:.2f}, "
+            f"RMSE {fit.test.rmse_ms:.2f} ms (a constant: {fit.baseline.rmse_ms:.2f} ms)"
+        ]
 
 
 def analyze_timing(
@@ -42,7 +62,7 @@ def analyze_timing(
     elif reference and not ecg and len(pair) == 2:
         timing.notes.append(f"No PTT regression: the reference {reference} needs an ECG (--ecg).")
     if len(pair) == 2:
-        timing.features = ptt_features(beats, pair[0], pair[1], target)
+        timing.features = ptt_features(beats, pair[0], pair[1], reference=target)
     if target is not None and len(pair) < 2:
         timing.notes.append("No PTT regression: it needs beats in two channels.")
     elif target is not None:

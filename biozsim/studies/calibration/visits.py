@@ -1,7 +1,7 @@
 """The rows that `calibrate` learns from: beats with a continuous pressure, or cuff readings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +12,34 @@ from biozsim.errors import InputError, warn
 from biozsim.estimators.beats import Beats, find_beats, pulse_channels
 from biozsim.estimators.compliance import good_rows
 from biozsim.estimators.pulse_table import pulse_table
-from biozsim.io.headers import parse_header
-from biozsim.io.readers import find_column, read_recording, with_unit
+from biozsim.io.readers import find_column, read_with_parts
 from biozsim.recording import Recording
-from biozsim.studies.reference_pressure import Reference, reference_pressure
+from biozsim.studies.analysis.channels import as_impedances
+from biozsim.studies.analysis.reference_pressure import Reference, reference_pressure
+
+_ALIKE = {
+    "polarities": "pulse directions or channel counts",
+    "lowpass_hz": "noise, so their beats were measured in different bands",
+}
 
 
 @dataclass(frozen=True)
 class CalibrationOptions:
-    """How to read the recordings. Each field is a flag of `calibrate`.
+    """How to read the recordings. Each field is an argument of `calibrate`."""
 
-    `ecg` names the ECG's column; None takes the first, if any, and "none" uses none.
-    """
-
-    channels: Sequence[str] = ()
-    ecg: str | None = None
-    unit: str | None = None
-    rate_hz: float | None = None
-    time_unit: str | None = None
-    pressure_column: str | None = None
-    pressure_unit: str | None = None
-    pressure_rate_hz: float | None = None
-    pressure_offset_s: float | None = None
+    channels: Sequence[str] | str | None
+    ecg: str | None
+    unit: str | None
+    rate_hz: float | None
+    time_unit: str | None
+    pressure_column: str | None
+    pressure_unit: str | None
+    pressure_rate_hz: float | None
+    pressure_offset_s: float | None
 
 
 @dataclass(frozen=True, eq=False)
-class Session:
+class Visit:
     """One recording. `pulses` has every beat, and `rows` what it gives the calibration."""
 
     recording: Recording
@@ -45,15 +47,15 @@ class Session:
     pulses: pd.DataFrame
     rows: pd.DataFrame
     reference: Reference | None
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: dict[str, Any]
 
 
-def read_sessions(
+def read_visits(
     files: Sequence[Path],
     pressures: Sequence[str | Path],
     readings: Sequence[tuple[float, float]],
     options: CalibrationOptions,
-) -> tuple[pd.DataFrame, list[dict[str, Any]], Session]:
+) -> tuple[pd.DataFrame, list[dict[str, Any]], Visit]:
     """The rows of all files in order, a summary of each file, and the last one whole."""
     if not files:
         raise InputError("give at least one recording, or a table of them with --readings")
@@ -67,46 +69,43 @@ def read_sessions(
     tables, summaries = [], []
     with progress.task("Reading recordings", len(files) if len(files) > 1 else None) as done:
         for index, path in enumerate(files):
-            pressure, reading = (given[index] if given else None for given in (pressures, readings))
+            pressure = pressures[index] if pressures else None
+            reading = readings[index] if readings else None
             try:
-                session = _session(path, pressure, reading, options)  # type: ignore[arg-type]
+                visit = _visit(path, pressure, reading, options)
             except InputError as error:
                 raise error if path.name in str(error) else InputError(f"{path}: {error}") from None
-            tables.append(session.rows.assign(file=str(path)))
-            summaries.append({"file": str(path), **session.summary})
+            tables.append(visit.rows.assign(file=str(path)))
+            summaries.append({"file": str(path), **visit.summary})
             done(index + 1)
-    for key, what in (("unit", "units"), ("polarities", "pulse directions or channel counts")):
+    if len({summary["unit"] for summary in summaries}) > 1:
+        raise InputError("the recordings differ in their units. Give --unit.")
+    for key, what in _ALIKE.items():
         if len({str(summary[key]) for summary in summaries}) > 1:
-            if key == "unit":
-                raise InputError(f"the recordings differ in their {what}. Give --unit.")
             warn(f"the recordings differ in their {what}; one calibration may not fit them all")
     table = pd.concat(tables, ignore_index=True)
-    table.attrs = {key: summaries[0][key] for key in ("channels", "polarities", "unit")}
+    table.attrs = {key: summaries[0][key] for key in ("channels", "unit", *_ALIKE)}
     table.attrs["ecg"] = next(filter(None, (summary["ecg"] for summary in summaries)), None)
-    return table, summaries, session
+    return table, summaries, visit
 
 
-def _session(
+def _visit(
     path: Path,
     pressure: str | Path | None,
     reading: tuple[float, float] | None,
     options: CalibrationOptions,
-) -> Session:
-    recording = read_recording(path, rate_hz=options.rate_hz, time_unit=options.time_unit)
-    signals = dict(recording.signals)
-    names = [find_column(name, list(signals), path) for name in options.channels]
+) -> Visit:
+    wanted = [options.channels] if isinstance(options.channels, str) else options.channels or []
+    recording = read_with_parts(path, wanted, options.rate_hz, options.time_unit)
+    signals = recording.signals
+    names = [find_column(name, list(signals), path) for name in wanted]
     usable = {name: s for name, s in signals.items() if s.kind not in ("pressure", "ppg")}
     names = names or pulse_channels(Recording(usable))[:2]
     if not names:
         raise InputError(f"found no impedance among {', '.join(signals)}. Give --channel.")
-    for name in names if options.unit else []:
-        where = f"{path}: column {name!r}"
-        signals[name] = with_unit(
-            signals[name], options.unit or "", where, parse_header(name).factor
-        )
-    recording = Recording(signals)
+    recording = as_impedances(recording, names, options.unit, path)
     beats = find_beats(recording, names)
-    if not options.channels and beats.pulses:
+    if not wanted and beats.pulses:
         names = list(beats.pulses)
         for note in beats.notes:
             warn(f"{path}: {note}")
@@ -115,7 +114,7 @@ def _session(
     if reading is not None:
         row = good_rows(pulses).drop(columns="time_s").median().to_frame().T
         rows = row.assign(systolic_mmhg=reading[0], diastolic_mmhg=reading[1])
-        return Session(recording, beats, pulses, rows, None, summary)
+        return Visit(recording, beats, pulses, rows, None, summary)
     reference = reference_pressure(
         recording,
         pressure,
@@ -134,7 +133,7 @@ def _session(
     rows = good_rows(paired).dropna(subset=["systolic_mmhg", "diastolic_mmhg", "dz_ohm"])
     summary["reference_pressure"] = {"source": reference.name, **asdict(paired.attrs["clock"])}
     summary |= {"beats": len(pulses), "beats_used": len(rows)}
-    return Session(recording, beats, pulses, rows, reference, summary)
+    return Visit(recording, beats, pulses, rows, reference, summary)
 
 
 def _pulses(

@@ -16,15 +16,15 @@ from biozsim.io.calibration import write_calibration
 from biozsim.io.output import check_output, staged
 from biozsim.io.readings import read_readings
 from biozsim.io.writers import write_csv, write_json
-from biozsim.studies.applied_pressure import QUANTITIES, beside_reference, score
-from biozsim.studies.calibration_data import CalibrationOptions, Session, read_sessions
-from biozsim.studies.vascular_options import parse_reading
+from biozsim.studies.analysis.applied_pressure import QUANTITIES, beside_reference, score
+from biozsim.studies.analysis.keywords import gathered
+from biozsim.studies.analysis.vascular_options import parse_reading
+from biozsim.studies.calibration.visits import CalibrationOptions, Visit, read_visits
 from biozsim.viz import pressure as plots
 from biozsim.viz.report import Section, write_report
 
 _FILES = ("calibration.json", "summary.json", "accuracy.csv", "estimates.csv", "report.html")
 _FEWEST_TO_TEST = 5
-_DEFAULTS = CalibrationOptions()
 
 Source = str | Path
 # For each method and interpolation ("" where it has none), the accuracy of each pressure.
@@ -35,13 +35,21 @@ def calibrate(
     files: Source | Sequence[Source] = (),
     out: Source | None = None,
     *,
-    pressures: Sequence[Source] = (),
+    pressures: Source | Sequence[Source] = (),
     readings: Source | Sequence[str | tuple[float, float]] = (),
     method: str | None = None,
     interpolation: str = "spline",
     train_share: float = 0.6,
     subject: str = "",
-    options: CalibrationOptions = _DEFAULTS,
+    channels: Sequence[str] | str | None = None,
+    ecg: str | None = None,
+    unit: str | None = None,
+    rate_hz: float | None = None,
+    time_unit: str | None = None,
+    pressure_column: str | None = None,
+    pressure_unit: str | None = None,
+    pressure_rate_hz: float | None = None,
+    pressure_offset_s: float | None = None,
 ) -> tuple[PressureCalibration, dict[str, Any]]:
     """Calibrate every method, test each, write the results into `out`, and return the calibration
     and the summary.
@@ -49,23 +57,30 @@ def calibrate(
     The reference is a pressure in each recording, or one file of `pressures` for each, or one of
     `readings` for each. `readings` may also be a table that lists the files. The first
     `train_share` of the beats or readings, in the order given, make the calibration.
+
+    The arguments from `channels` on say how to read the files, like the flags with their names.
+    `ecg` is by default the first ECG, if there is one; "none" uses none.
     """
+    options = gathered(CalibrationOptions, locals())
     if not 0 < train_share <= 1:
         raise InputError(f"--train-share: expected above 0 and at most 1, got {train_share}")
     if out is not None:
         check_output(out, _FILES)
     paths = [Path(file) for file in ([files] if isinstance(files, Source) else files)]
+    pressures = [pressures] if isinstance(pressures, Source) else pressures
     if isinstance(readings, Source):
         if paths:
-            raise InputError("--readings lists the recordings itself, so name no others")
+            raise InputError(
+                "--readings is a table that lists the recordings itself, so name no others. "
+                "Or give a reading for each: --reading 120/80, or readings=['120/80']."
+            )
         paths, readings = (list(part) for part in zip(*read_readings(readings), strict=True))
     with noted_warnings() as warnings:
         cuffs = [parse_reading(reading) for reading in readings]
-        rows, sources, last = read_sessions(paths, pressures, cuffs, options)
-        split = (
-            max(1, round(train_share * len(rows))) if len(rows) >= _FEWEST_TO_TEST else len(rows)
-        )
-        split = split if len(rows) - split >= 2 else len(rows)
+        rows, sources, last = read_visits(paths, pressures, cuffs, options)
+        split = max(1, round(train_share * len(rows)))
+        if len(rows) < _FEWEST_TO_TEST or len(rows) - split < 2:
+            split = len(rows)
         train, test = rows.iloc[:split], rows.iloc[split:]
         pairs = [train[f"{quantity}_mmhg"] for quantity in QUANTITIES]
         calibration = calibrate_pressure(
@@ -110,7 +125,7 @@ def calibrate(
 def _estimates(
     calibration: PressureCalibration, rows: pd.DataFrame, method: str, split: int = 0
 ) -> pd.DataFrame:
-    table = beside_reference(estimate_pressure(calibration, rows, method), rows)
+    table = beside_reference(estimate_pressure(calibration, rows, method=method), rows)
     table.insert(0, "part", ["train"] * split + ["test"] * (len(rows) - split))
     table.insert(0, "file", rows["file"])
     table.insert(0, "method", method)
@@ -162,7 +177,7 @@ def _sections(
     summary: Mapping[str, Any],
     scores: Scores,
     rows: pd.DataFrame,
-    last: Session,
+    last: Visit,
 ) -> list[Section]:
     method, split = calibration.method, summary["train"]
     baseline = calibration.systolic_mmhg, calibration.diastolic_mmhg
@@ -191,18 +206,18 @@ def _sections(
 
 
 def _waveform_section(
-    calibration: PressureCalibration, session: Session, from_s: float | None
+    calibration: PressureCalibration, visit: Visit, from_s: float | None
 ) -> list[Section]:
-    name, reference = session.pulses.attrs["channels"][0], None
+    name, reference = visit.pulses.attrs["channels"][0], None
     try:
-        table = estimate_pressure(calibration, session.pulses)
+        table = estimate_pressure(calibration, visit.pulses)
         pressures = (table[f"{quantity}_mmhg"] for quantity in QUANTITIES)
-        waveform = pressure_waveform(session.recording[name], session.beats[name], *pressures)
+        waveform = pressure_waveform(visit.recording[name], visit.beats[name], *pressures)
     except InputError as error:
         return [Section("Instantaneous pressure", [f"Left out: {error}."])]
-    if session.reference and session.reference.clock:
+    if visit.reference and visit.reference.clock:
         # Drawn at the clock's offset where the plot starts, so that a drift does not show.
-        signal, clock = session.reference.signal, session.reference.clock
+        signal, clock = visit.reference.signal, visit.reference.clock
         start_s = signal.start_s + clock.offset_s + clock.drift_ppm * 1e-6 * (from_s or 0)
         reference = replace(signal, start_s=start_s)
     figure = plots.plot_waveform(waveform, reference, from_s or 0)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from biozsim.errors import InputError, warn
@@ -16,7 +15,7 @@ from biozsim.estimators.pulse import GOOD_QUALITY
 from biozsim.estimators.pulse_table import impedance_channels, pulse_table
 from biozsim.io.calibration import load_calibration
 from biozsim.recording import Recording, Signal
-from biozsim.studies.reference_pressure import Reference
+from biozsim.studies.analysis.reference_pressure import Reference
 
 QUANTITIES = ("systolic", "diastolic")
 
@@ -53,7 +52,7 @@ def apply_calibration(
     method = method or calibration.method
     pulses = _pulses(recording, beats, calibration, method)
     name = pulses.attrs["channels"][0]
-    table = estimate_pressure(calibration, pulses, method)
+    table = estimate_pressure(calibration, pulses, method=method)
     good = table[(table["quality"] >= GOOD_QUALITY) & table["systolic_mmhg"].notna()]
     if good.empty:
         raise InputError(f"no beat of {name} is good enough for a pressure estimate")
@@ -119,8 +118,13 @@ def _pulses(
                 f"method {method!r} was calibrated with an ECG, and there is none here"
             )
     pulses = pulse_table(recording, beats, names, ecg=ecg)
-    if (
-        np.array(calibration.polarities[: len(names)] or [0]) * pulses.attrs["polarities"] < 0
-    ).any():
+    directions = zip(calibration.polarities, pulses.attrs["polarities"], strict=False)
+    if any(then != now for then, now in directions):
         warn("the pulse points the other way than in the calibration. Have the electrodes moved?")
+    then_hz, now_hz = calibration.lowpass_hz, pulses.attrs["lowpass_hz"]
+    if then_hz and now_hz and then_hz != now_hz:
+        warn(
+            f"the calibration's beats were measured below {then_hz:g} Hz and these below "
+            f"{now_hz:g} Hz, which changes their size and slope. Give --lowpass-hz {then_hz:g}."
+        )
     return pulses

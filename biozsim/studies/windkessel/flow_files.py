@@ -8,7 +8,7 @@ import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError, warn
-from biozsim.estimators.doppler import PAPER_PROBE, DopplerProbe, doppler_velocity, volume_flow
+from biozsim.estimators.doppler import doppler_frequency, doppler_velocity, volume_flow
 from biozsim.estimators.lumen import outline_area, trace_lumen
 from biozsim.io.files import File, read_file
 from biozsim.io.headers import parse_header
@@ -23,22 +23,27 @@ _AREA_UNITS = {"mm2": 1.0, "cm2": 100.0}
 
 @dataclass(frozen=True)
 class FlowOptions:
-    """How to read a pressure file and a flow file. Each field is a flag of `windkessel`."""
+    """How to read a pressure file and a flow file. Each field is an argument of the job."""
 
-    pressure_column: str | None = None
-    pressure_unit: str | None = None
-    flow_column: str | None = None
-    flow_unit: str | None = None
-    rate_hz: float | None = None
-    time_unit: str | None = None
-    flow_offset_s: float = 0.0
-    probe: DopplerProbe = PAPER_PROBE
-    audio_channel: str | None = None
-    area_unit: str | None = None
-    pixel_mm: float | None = None
-    frame_rate_hz: float | None = None
-    lumen_centre_px: tuple[float, float] | None = None
-    bright_lumen: bool = False
+    pressure_column: str | None
+    pressure_unit: str | None
+    flow_column: str | None
+    flow_unit: str | None
+    rate_hz: float | None
+    time_unit: str | None
+    flow_offset_s: float
+    probe_mhz: float
+    angle_deg: float
+    sound_m_per_s: float
+    doppler_frame_ms: float
+    doppler_band_hz: tuple[float, float] | None
+    remove_noise: bool
+    audio_channel: str | None
+    area_unit: str | None
+    pixel_mm: float | None
+    frame_rate_hz: float | None
+    lumen_centre_px: tuple[float, float] | None
+    bright_lumen: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,56 +70,91 @@ def read_pressure_and_flow(
     if not np.isfinite(options.flow_offset_s):
         raise InputError(f"--flow-offset-s: expected a number, got {options.flow_offset_s}")
     pressure_file = read_file(pressure_path, options.rate_hz, options.time_unit)
-    pressure = pick_signal(
-        pressure_file, options.pressure_column, "pressure", options.pressure_unit
-    )
+    pressure = _pressure(pressure_file, options)
     # Two files may share one clock, so their stated times count.
     start_s, pressure = pressure.start_s, replace(pressure, start_s=0.0)
+    notes: list[str] = []
+    shift = None
+    if Path(flow_path).suffix.lower() == ".wav":
+        _require_area(area, flow_path)
+        shift, flow = _doppler(flow_path, options)
+    else:
+        same = Path(flow_path) == Path(pressure_path)
+        file = pressure_file if same else read_file(flow_path, options.rate_hz, options.time_unit)
+        flow, notes = _flow_or_velocity(file, area, options)
+        flow = _on_clock(flow, start_s, pressure, flow_path)
+    flow = _later(flow, options.flow_offset_s)
+    if area is None:
+        return PressureAndFlow(pressure, flow, notes=notes)
+    if flow.unit == "mL/s":
+        raise InputError(f"--area goes with a velocity, and {flow_path} holds a volume flow")
+    lumen, frames = _read_area(area, options)
+    if isinstance(lumen, Signal):
+        lumen = lumen if frames else _on_clock(lumen, start_s, pressure, area)
+        lumen = _later(lumen, options.flow_offset_s)
+    shift = shift and _later(shift, options.flow_offset_s)
+    return PressureAndFlow(pressure, volume_flow(flow, lumen), flow, lumen, frames, notes, shift)
+
+
+def _pressure(file: File, options: FlowOptions) -> Signal:
+    pressure = pick_signal(file, options.pressure_column, "pressure", options.pressure_unit)
     if (mean := np.nanmean(pressure.values)) > 1000:
         raise InputError(
-            f"{pressure_path}: a mean of {mean:.4g} mmHg is too high. Give --pressure-unit."
+            f"{file.path}: a mean of {mean:.4g} mmHg is too high. Give --pressure-unit."
         )
     if not 5 < mean < 400:
         warn(
             f"the mean pressure is {mean:.4g} mmHg. If that is not its unit, give --pressure-unit."
         )
-    notes = []
-    if is_audio := Path(flow_path).suffix.lower() == ".wav":
-        _require_area(area, flow_path)
-        flow = doppler_velocity(read_audio(flow_path, channel=options.audio_channel), options.probe)
-    else:
-        same = Path(flow_path) == Path(pressure_path)
-        file = pressure_file if same else read_file(flow_path, options.rate_hz, options.time_unit)
-        name, flow = _pick(file, options.flow_column, "flow|velocity|^q$", "--flow-column")
-        flow = _on_clock(flow, start_s, pressure, flow_path)
-        unit = _spelt(options.flow_unit) if options.flow_unit else _unit_in(name, flow)
-        if unit in _VELOCITY_UNITS and flow.unit != "mL/s":
-            _require_area(area, flow_path)
-            flow = replace(flow, values=flow.values * _VELOCITY_UNITS[unit], unit="m/s")
-        elif options.flow_unit:
-            where = f"{flow_path}: column {name!r}"
-            flow = with_unit(flow, options.flow_unit, where, stated_factor(name))
-        elif not unit and area is None and "velocity" not in name.lower():
-            notes.append(f"{Path(flow_path).name} states no unit, so its flow is taken as mL/s.")
-            flow = replace(flow, unit="mL/s")
-        if flow.unit not in ("mL/s", "m/s"):
-            raise InputError(
-                f"{flow_path}: column {name!r} has no known unit of flow or velocity. "
-                "Give --flow-unit: mL/s, mL/min, L/min, m/s or cm/s."
-            )
-    flow = replace(flow, start_s=flow.start_s + options.flow_offset_s)
-    if flow.unit == "mL/s" or area is None:
-        if area is not None:
-            raise InputError(f"--area goes with a velocity, and {flow_path} holds a volume flow")
-        return PressureAndFlow(pressure, flow, notes=notes)
-    lumen, frames = _read_area(area, options)
-    if isinstance(lumen, Signal):
-        lumen = lumen if frames else _on_clock(lumen, start_s, pressure, area)
-        lumen = replace(lumen, start_s=lumen.start_s + options.flow_offset_s)
-    shift = replace(flow, values=flow.values / options.probe.m_per_s_per_hz, unit="Hz")
-    return PressureAndFlow(
-        pressure, volume_flow(flow, lumen), flow, lumen, frames, notes, shift if is_audio else None
+    return pressure
+
+
+def _doppler(path: str | Path, options: FlowOptions) -> tuple[Signal, Signal]:
+    """The mean shift and the velocity."""
+    shift = doppler_frequency(
+        read_audio(path, channel=options.audio_channel),
+        frame_ms=options.doppler_frame_ms,
+        band_hz=options.doppler_band_hz,
+        remove_noise=options.remove_noise,
     )
+    return shift, doppler_velocity(
+        shift,
+        probe_mhz=options.probe_mhz,
+        angle_deg=options.angle_deg,
+        sound_m_per_s=options.sound_m_per_s,
+    )
+
+
+def _flow_or_velocity(file: File, area: object, options: FlowOptions) -> tuple[Signal, list[str]]:
+    """A table's flow in mL/s or its velocity in m/s, and a note if the unit was assumed."""
+    name, flow = _pick(file, options.flow_column, "flow|velocity|^q$", "--flow-column")
+    where, stated = f"{file.path}: column {name!r}", _unit_in(name, flow)
+    unit = _spelt(options.flow_unit) if options.flow_unit else stated
+    if stated in _VELOCITY_UNITS:
+        _require_same(stated, unit, where)
+    if unit in _VELOCITY_UNITS and flow.unit != "mL/s":
+        _require_area(area, file.path)
+        return replace(flow, values=flow.values * _VELOCITY_UNITS[unit], unit="m/s"), []
+    if options.flow_unit:
+        flow = with_unit(flow, options.flow_unit, where, stated_factor(name))
+    elif not unit and area is None and "velocity" not in name.lower():
+        note = f"{Path(file.path).name} states no unit, so its flow is taken as mL/s."
+        return replace(flow, unit="mL/s"), [note]
+    if flow.unit != "mL/s":
+        raise InputError(
+            f"{where} has no known unit of flow or velocity. "
+            "Give --flow-unit: mL/s, mL/min, L/min, m/s or cm/s."
+        )
+    return flow, []
+
+
+def _require_same(stated: str, given: str, where: str) -> None:
+    if given and given != stated:
+        raise InputError(f"{where} states the unit {stated}, which is not the given {given}")
+
+
+def _later(signal: Signal, offset_s: float) -> Signal:
+    return replace(signal, start_s=signal.start_s + offset_s)
 
 
 def _pick(file: File, column: str | None, words: str, flag: str) -> tuple[str, Signal]:
@@ -178,8 +218,9 @@ def _read_area(
         return (lumen if len(frames) > 1 else float(lumen.values[0])), (frames, outlines)
     file = read_file(area, options.frame_rate_hz, options.time_unit)
     name, lumen = _pick(file, None, "area|diam", "a table with one column of area")
-    stated = _unit_in(name, lumen)
-    unit = stated if stated in _AREA_UNITS | _DIAMETER_UNITS else unit
+    if (stated := _unit_in(name, lumen)) in _AREA_UNITS | _DIAMETER_UNITS:
+        _require_same(stated, unit, f"{area}: column {name!r}")
+        unit = stated
     if not unit:
         raise InputError(
             f"{area}: column {name!r} has no known unit. Give --area-unit: mm2, cm2, or mm or cm "

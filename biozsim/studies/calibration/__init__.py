@@ -1,0 +1,1 @@
+"""Calibrating blood pressure from recordings."""

@@ -1,0 +1,1 @@
+"""Windkessel models from files of pressure and flow."""
