@@ -12,6 +12,7 @@ from biozsim.errors import InputError
 from biozsim.hemodynamics.forearm import branches
 from biozsim.hemodynamics.tree import resting_state, tree_of
 from biozsim.scenario.experiment import Scenario
+from biozsim.studies.arguments import whole_number
 from biozsim.studies.traits import Dice, anatomy_values, day_values, person_values, tissue_values
 from biozsim.studies.wearing import contact_values, shifted_electrodes
 
@@ -24,6 +25,8 @@ _CONTACT_BY_SUBJECT, _CONTACT_BY_WEARING, _CONTACT_BY_ELECTRODE = 0.4, 0.15, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Subject:
+    """One person of a population, with the sensor on."""
+
     scenario: Scenario
     """Complete, and with a `recording.seed` of its own."""
     values: Mapping[str, Any]
@@ -37,14 +40,25 @@ def draw_subject(
     seed: int,
     index: int,
     *,
+    wearing: int = 0,
+    another_day: bool = True,
     keep_electrodes: bool = False,
     keep_pulse: bool = False,
 ) -> Subject:
     """Subject number `index` of the scenario's `[population]`. Nothing else decides who they are.
 
+    From `wearing` 1 on, the band has been put back slightly differently: it moves by
+    `population.wearing_mm`, its contacts change, and the recording gets a new seed. On
+    `another_day` the person's pressure, heart rate, stiffness and tissues differ too. These are
+    the subjects and the wearings of a dataset with this `seed`.
+
     `keep_electrodes` leaves the electrodes as they are, and does not check that they fit.
     `keep_pulse` leaves `pulse.source`, which otherwise becomes the virtual person.
     """
+    seeds = whole_number("seed", seed, 0), whole_number("index", index, 0)
+    wearing = whole_number("wearing", wearing, 0)
+    if wearing and keep_electrodes:
+        raise InputError("wearing: another wearing moves the electrodes, so they cannot be kept")
     if not keep_pulse:
         scenario = scenario.with_values({"pulse.source": "person"})
 
@@ -59,15 +73,17 @@ def draw_subject(
         values = {key: value for key, value in values.items() if key not in own} | own
         return typical.with_values(values), values
 
-    return _first_possible(scenario, attempt, (seed, index), keep_electrodes)
+    subject = _first_possible(scenario, attempt, seeds, keep_electrodes)
+    if not wearing:
+        return subject
+    worn = wear_again(
+        subject.scenario, subject.scenario.recording.seed, wearing, another_day=another_day
+    )
+    return Subject(worn.scenario, {**subject.values, **worn.values}, subject.redraws + worn.redraws)
 
 
-def wear_again(scenario: Scenario, seed: int, number: int, *, another_day: bool = False) -> Subject:
-    """The same subject, with the electrodes put back slightly differently for the nth time.
-
-    The band moves by `population.wearing_mm`, its contacts change, and the recording gets a new
-    seed. On `another_day` the person's pressure, heart rate, stiffness and tissues differ too.
-    """
+def wear_again(scenario: Scenario, seed: int, number: int, *, another_day: bool) -> Subject:
+    """Wearing `number` of the scenario's own person, as `draw_subject` describes it."""
 
     def attempt(dice: Dice) -> tuple[Scenario, dict[str, Any]]:
         values = _placement(scenario, scenario, dice, scenario.population.wearing_mm)
@@ -113,8 +129,6 @@ def _first_possible(
     seeds: tuple[int, ...],
     keep_electrodes: bool,
 ) -> Subject:
-    if min(seeds) < 0:
-        raise InputError(f"a seed or an index cannot be negative; got {min(seeds)}")
     for redraws in range(_ATTEMPTS):
         try:
             drawn, values = attempt(Dice((*seeds, redraws)))

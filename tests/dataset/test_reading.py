@@ -54,6 +54,7 @@ def test_the_loader_lets_go_of_what_it_has_given(plain, monkeypatch):
         ({"length_s": 9}, "length_s"),
         ({"step_s": 0}, "step_s"),
         ({"batch": 0}, "batch"),
+        ({"seed": -1}, "seed"),
         ({"signals": ["ecg_m"]}, "Did you mean 'ecg_mv'"),
         ({"labels": "sex"}, "no number called 'sex'"),
     ],
@@ -87,9 +88,10 @@ def test_scipy_opens_its_export(rich, tmp_path):
 
 
 def test_the_command_exports_a_split_as_csv(plain, cli, tmp_path):
-    assert (
-        cli("export", plain.folder, "--format", "csv", "--split", "test", "--out", "x").status == 0
-    )
+    for split in ("validation", "test"):
+        done = cli("export", plain.folder, "--format", "csv", "--split", split, "--out", "x")
+        assert done.status == 0
+    assert not list(tmp_path.glob("x/subject-000002*"))
     (name,) = pd.read_csv("x/index.csv")["file"]
     table = pd.read_csv(f"x/{name}")
     assert np.allclose(table["distal_re_ohm"], plain.variables(1)["distal_re_ohm"], 1e-14, 0)

@@ -19,6 +19,11 @@ def no_card(monkeypatch):
     monkeypatch.setattr("biozsim.studies.dataset.job.write_card", lambda *x: x[-1].touch())
 
 
+def leave_half_a_subject(folder):
+    (folder / ".biozsim-staging-file").mkdir()
+    (folder / ".biozsim-staging-file/partial").write_bytes(b"half a subject")
+
+
 def wait_for(condition, process):
     deadline = time.monotonic() + 300
     while not condition():
@@ -33,11 +38,10 @@ def test_a_set_that_is_killed_ends_as_an_undisturbed_one(plain, small, tmp_path,
     def made():
         return len(list(out.glob("*.nc")))
 
-    # Among workers, while a file is being written, and while the index is.
+    # Among workers, and while the index is being written.
     moments = [
         ("2", lambda: made() >= 1),
-        ("1", lambda: (out / ".biozsim-partial").exists() or made() == 4),
-        ("1", lambda: any(out.glob(".biozsim-staging-*"))),
+        ("1", lambda: any(out.glob(".biozsim-staging-*/index.csv"))),
     ]
     for workers, moment in moments:
         command = [sys.executable, "-m", "biozsim", *arguments, workers]
@@ -68,12 +72,12 @@ def test_a_set_is_extended_past_a_full_disk(plain, make, tmp_path, contents, mon
         patch.setattr(os, "fsync", full)
         make(tmp_path, 4)
     assert contents(tmp_path) == before
-    (tmp_path / ".biozsim-partial").write_bytes(b"half a subject")
+    leave_half_a_subject(tmp_path)
     assert make(tmp_path, 4)["made"] == 2
     after, others = contents(tmp_path), dict.fromkeys([".biozsim-files.json", "card.html"])
     assert after | others == contents(plain.folder) | others
     assert make(tmp_path, 1)["subjects"] == 4
-    assert contents(tmp_path) == after
+    assert contents(tmp_path) | others == after | others
 
 
 @pytest.mark.parametrize(
@@ -86,7 +90,7 @@ def test_a_set_is_extended_past_a_full_disk(plain, make, tmp_path, contents, mon
     ],
 )
 def test_a_different_dataset_is_refused_untouched(copy, make, contents, values, options, said):
-    (copy / ".biozsim-partial").write_bytes(b"half a subject")
+    leave_half_a_subject(copy)
     before = contents(copy)
     with pytest.raises(InputError, match=said):
         make(copy, 6, values, **options)

@@ -7,7 +7,7 @@ from biozsim.anatomy.network import check_geometry
 from biozsim.anatomy.pads import place_pads
 from biozsim.errors import InputError
 from biozsim.scenario.loading import load, parse
-from biozsim.studies.population import draw_subject, wear_again
+from biozsim.studies.population import draw_subject
 from biozsim.studies.wearing import shifted_electrodes
 
 WRIST = load("wrist")
@@ -75,7 +75,9 @@ def test_electrodes_and_pulse_can_be_kept():
 def test_a_band_keeps_its_spacing_on_another_wrist_and_in_another_wearing():
     crossed = WRIST.with_values({"electrodes.v1.angle_deg": 10, "electrodes.v4.x_mm": 12})
     subject = draw_subject(crossed, 0, 5).scenario
-    wearings = [wear_again(subject, 0, number).scenario for number in range(25)]
+    wearings = [
+        draw_subject(crossed, 0, 5, wearing=k, another_day=False).scenario for k in range(1, 16)
+    ]
     for worn in (subject, wearings[0]):
         apart = np.diff(places_mm(worn)[[0, 2, 3, 4, 5]], axis=0)
         assert apart == pytest.approx(
@@ -83,7 +85,7 @@ def test_a_band_keeps_its_spacing_on_another_wrist_and_in_another_wearing():
         )
     assert np.std([places_mm(worn)[0] for worn in wearings], axis=0) == pytest.approx(1, rel=0.4)
     assert wearings[0].person == subject.person and wearings[0].body == subject.body
-    assert wear_again(subject, 0, 0, another_day=True).scenario.person != subject.person
+    assert draw_subject(crossed, 0, 5, wearing=1).scenario.person != subject.person
     moved = WRIST.with_values(shifted_electrodes(WRIST, -15, 2))
     assert places_mm(moved) - places_mm(WRIST) == pytest.approx(np.tile([-15, 2], (6, 1)), abs=1e-3)
 

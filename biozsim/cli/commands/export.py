@@ -21,5 +21,5 @@ def command(
     from biozsim.studies.dataset.export import export_dataset
 
     with progress.shown():
-        index = export_dataset(dataset, out, format, split)
+        index = export_dataset(dataset, out, format, split=split)
     print(f"Recordings: {len(index)}", f"Index: {out / 'index.csv'}", sep="\n")

@@ -19,16 +19,18 @@ from biozsim.studies.dataset.loader import Selection, open_dataset
 from biozsim.studies.dataset.subject_file import file_name
 
 _ABOUT = ("synthetic", "subject", "seed", "protocol", "wearing", "version")
+# MATLAB takes 63 characters, which leaves room for a prefix.
 _LONGEST_NAME = 60
 _LARGEST_COUNT = 2**31 - 1
 
 
 def export_dataset(
-    folder: str | Path, out: str | Path, format: str, split: Selection = None
+    folder: str | Path, out: str | Path, format: str, *, split: Selection = None
 ) -> pd.DataFrame:
     """Write the recordings of a split, by default of all subjects, as "wfdb", "mat" or "csv".
 
-    Gives the index.csv that goes with them, which has a row for each recording.
+    Gives the index.csv that goes with them, which has a row for each recording. It replaces
+    an earlier export in `out`, whose subjects could otherwise pass for this split's.
     """
     if format not in _WRITERS:
         raise InputError(f"--format: there is none {format!r}. {suggest(format, _WRITERS)}")
@@ -39,15 +41,13 @@ def export_dataset(
     if (Path(out) / MANIFEST).exists():
         raise InputError(f"--out: {out} holds a dataset. An export needs a folder of its own.")
     check_output(out, [INDEX, CARD])
-    rows = []
-    with staged(out) as staging, progress.task("Exporting", len(subjects)) as done:
+    rows, people = [], dataset.index.set_index("subject")
+    with staged(out, ["subject-*"]) as staging, progress.task("Exporting", len(subjects)) as done:
         for count, subject in enumerate(subjects):
-            about = dataset.index.set_index("subject").loc[subject]
+            about = people.loc[subject]
             for number in range(about["recordings"]):
-                variables, beats = (
-                    dataset.variables(subject, number),
-                    dataset.beats(subject, number),
-                )
+                variables = dataset.variables(subject, number)
+                beats = dataset.beats(subject, number)
                 stem = f"{Path(file_name(subject)).stem}-{number}"
                 rows.append(
                     {

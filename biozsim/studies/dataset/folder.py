@@ -1,21 +1,19 @@
-"""A dataset's folder: whose it is, who is writing to it, and files that arrive whole."""
+"""A dataset's folder: which dataset it holds, and who is writing to it."""
 
 import fcntl
-import filecmp
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 from biozsim.errors import InputError
-from biozsim.io.output import check_output, locked, staged
+from biozsim.io.output import check_output, locked, write_whole
 from biozsim.io.text import decode
 from biozsim.studies.dataset.subject_file import FORMAT, Header, read_header, subject_files
 
 MANIFEST, INDEX, FAILURES, CARD = "dataset.json", "index.csv", "failures.csv", "card.html"
-_PARTIAL = ".biozsim-partial"
 _MAX_MANIFEST_BYTES = 10_000_000
 _SETTINGS = ("version", "seed", "protocols", "wearings", "engine", "scenario")
 
@@ -67,37 +65,15 @@ def claimed(folder: Path, manifest: Mapping[str, Any]) -> Iterator[dict[int, Hea
                 held.enter_context(_lock(folder))
             _refuse_other(folder, found, manifest)
             headers = read_headers(folder, manifest)
+        # It takes the folder's lock itself.
         check_output(folder, [INDEX, FAILURES, CARD])
         with locked(folder):
-            (folder / _PARTIAL).unlink(missing_ok=True)
             if found is None and os.path.lexists(folder / MANIFEST):
                 raise _busy(folder)
             if found is None or found["id"] != manifest["id"]:
                 write_whole(folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
                 held.enter_context(_lock(folder))
         yield headers
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """The file has its name only once it is all on the disk. For the folder's holder alone."""
-    partial = path.with_name(_PARTIAL)
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def publish(folder: Path, writers: Mapping[str, Callable[[Path], None]]) -> None:
-    """Write these files. One that is already right is left alone, so a rerun changes nothing."""
-    with staged(folder) as staging:
-        for name, write in writers.items():
-            write(staging / name)
-            if (folder / name).is_file() and filecmp.cmp(folder / name, staging / name, False):
-                (staging / name).unlink()
 
 
 def _lock(folder: Path) -> IO[bytes]:

@@ -10,12 +10,14 @@ from typing import Any
 import pandas as pd
 
 from biozsim import progress
-from biozsim.errors import BiozsimError, InputError, warn
+from biozsim.errors import BiozsimError, warn
+from biozsim.io.output import locked, staged, write_whole
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
 from biozsim.spice.runner import find_library
+from biozsim.studies.arguments import whole_number
 from biozsim.studies.dataset.card import common_warnings, write_card
-from biozsim.studies.dataset.folder import CARD, FAILURES, INDEX, claimed, publish, write_whole
+from biozsim.studies.dataset.folder import CARD, FAILURES, INDEX, claimed
 from biozsim.studies.dataset.loader import Dataset, index_of
 from biozsim.studies.dataset.recipe import Recipe, checked_recipe
 from biozsim.studies.dataset.subject import make_subject
@@ -48,8 +50,7 @@ def make_dataset(
     Gives the counts of `subjects`, of those `made` now, of `redraws` and of `splits`, the worst
     `spice_error_pct`, and `failures`: the reason for each subject that could not be made.
     """
-    if not 1 <= subjects <= MAX_SUBJECTS:
-        raise InputError(f"--subjects: expected 1 to {MAX_SUBJECTS:,}; got {subjects}")
+    subjects = whole_number("--subjects", subjects, 1, MAX_SUBJECTS)
     check_pool(workers, scheduler)
     recipe, folder = checked_recipe(scenario, seed, protocols, wearings, engine), Path(out)
     if check and engine == "native" and scheduler is None:
@@ -102,10 +103,11 @@ def _make(
 ) -> tuple[dict[int, Header], dict[int, str]]:
     made: dict[int, Header] = {}
     failures: dict[int, str] = {}
-    with progress.task(f"Making {_count(len(missing))}", len(missing)) as done:
+    title = f"Making {len(missing):,} subject{'s' * (len(missing) > 1)}"
+    with progress.task(title, len(missing)) as done:
         for number, content in pool.map(partial(make_subject, recipe, check), missing):
             if isinstance(content, bytes):
-                with _writing(folder):
+                with _writing(folder), locked(folder):
                     write_whole(folder / file_name(number), content)
                 made[number] = read_header(folder / file_name(number), recipe.manifest["id"])
                 if len(made) == 1:
@@ -114,10 +116,6 @@ def _make(
                 failures[number] = content.reason
             done(len(made) + len(failures))
     return made, dict(sorted(failures.items()))
-
-
-def _count(subjects: int) -> str:
-    return f"{subjects:,} subject{'s' * (subjects != 1)}"
 
 
 def _warn_of_room(folder: Path, needed: int) -> None:
@@ -137,13 +135,12 @@ def _describe(
     notes = common_warnings(headers)
     for note in notes:
         warn(note)
-    with progress.task("Writing the index and the data card"), _writing(folder):
-        publish(
-            folder,
-            {
-                INDEX: partial(write_csv, dataset.index),
-                FAILURES: partial(write_csv, failed),
-                CARD: partial(write_card, recipe, dataset, failures, notes),
-            },
-        )
+    with (
+        progress.task("Writing the index and the data card"),
+        _writing(folder),
+        staged(folder) as staging,
+    ):
+        write_csv(dataset.index, staging / INDEX)
+        write_csv(failed, staging / FAILURES)
+        write_card(recipe, dataset, failures, notes, staging / CARD)
     return dataset.index

@@ -12,6 +12,7 @@ import xarray as xr
 from biozsim.errors import InputError, suggest
 from biozsim.io.netcdf import recording_from_dataset
 from biozsim.recording import Recording
+from biozsim.studies.arguments import whole_number
 from biozsim.studies.dataset.folder import read_headers, read_manifest
 from biozsim.studies.dataset.subject_file import (
     SPLITS,
@@ -26,7 +27,7 @@ from biozsim.studies.dataset.windows import Cut, Cutter, Windows, batches
 _ALWAYS = ("subject", "file", "split", "recordings", "redraws", "spice_error_pct")
 _MIXED_RECORDINGS = 32
 
-Selection = str | Iterable[int] | None
+Selection = str | int | Iterable[int] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Dataset:
             if split not in SPLITS:
                 raise InputError(f"there is no split {split!r}. {suggest(split, SPLITS)}")
             return known[self.index["split"] == split].tolist()
-        chosen = list(split)
+        chosen = list(split) if isinstance(split, Iterable) else [split]
         for subject in pd.Index(chosen).difference(known):
             raise InputError(f"{self.folder} has no subject {subject!r}")
         return [int(subject) for subject in chosen]
@@ -86,19 +87,19 @@ class Dataset:
 
         A window starts every `step_s`, by default `length_s`. `signals` are variables of the
         files, by default the real and imaginary parts of each measured channel. A label is the
-        mean of a column of `beats` over the window's beats, or else a column of the index.
+        mean of a column of `beats` over the window's beats, or else a column of the index,
+        which describes the subject's first recording.
         A `seed` shuffles the recordings, and mixes the windows of 32 at a time.
         """
-        if not batch >= 1:
-            raise InputError(f"batch: expected at least 1; got {batch}")
+        batch = whole_number("batch", batch, 1)
         cutter = Cutter(length_s, length_s if step_s is None else step_s, signals, labels)
         chosen = self.index.set_index("subject").loc[self.subjects(split), "recordings"]
         order = [(subject, k) for subject, count in chosen.items() for k in range(count)]
-        random = None if seed is None else np.random.default_rng(seed)
+        random = None if seed is None else np.random.default_rng(whole_number("seed", seed, 0))
         if random:
             random.shuffle(order)
         cuts = (self._cut(cutter, *each) for each in order)
-        return batches(cuts, int(batch), _MIXED_RECORDINGS if random else 1, random)
+        return batches(cuts, batch, _MIXED_RECORDINGS if random else 1, random)
 
     def _cut(self, cutter: Cutter, subject: int, recording: int) -> Cut:
         with opened(*self._place(subject, recording)) as group:

@@ -4,7 +4,8 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import getitem
 from typing import Any, get_args
 
 from biozsim import __version__
@@ -12,7 +13,9 @@ from biozsim.errors import InputError, suggest, warn
 from biozsim.hemodynamics.chance import stream
 from biozsim.instrument.presets import all_drives, front_end
 from biozsim.scenario.experiment import Scenario
+from biozsim.scenario.files import named_files
 from biozsim.scenario.person import Protocol
+from biozsim.studies.arguments import whole_number
 from biozsim.studies.dataset.subject_file import BEAT, CLEAN, FORMAT, GROUP, TRUE
 from biozsim.studies.engines import check_engine
 from biozsim.studies.front_end import checked_circuit
@@ -23,9 +26,12 @@ DURATION_S = 60.0
 MAX_WEARINGS = 100
 # A subject is made in memory, at about 100 bytes for each of these.
 MAX_SUBJECT_SAMPLES = 20_000_000
+# The protocols that do not fit in the usual length.
 _LONGER_S = {"cuff": 120.0, "manoeuvres": 90.0}
 _LEAST_S = 2.0
+# The errors that every real recording has.
 _ORDINARY = (("artefacts", "noise"), ("artefacts", "quantisation"), ("devices", "errors"))
+# Of the carrier, where the preset's ADC is too slow for it.
 _SAMPLES_A_CYCLE = 4
 
 
@@ -43,13 +49,18 @@ class Recipe:
     def manifest(self) -> dict[str, Any]:
         """What dataset.json holds. Files count by their content, so a scenario can move."""
         tables = self.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        for key, path in named_files(self.scenario).items():
+            if path.is_file():
+                with path.open("rb") as file:
+                    table = reduce(getitem, key.split(".")[:-1], tables)
+                    table["file_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
         content = {
             "version": __version__,
             "seed": self.seed,
             "protocols": list(self.protocols),
             "wearings": self.wearings,
             "engine": self.engine,
-            "scenario": self._with_digests(tables),
+            "scenario": tables,
         }
         digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()
         return {"format": FORMAT, "id": digest[:16], **content}
@@ -74,13 +85,6 @@ class Recipe:
                 planned.append((wearing, Subject(scenario, worn.values, redraws)))
         return planned
 
-    def _with_digests(self, table: dict[str, Any]) -> dict[str, Any]:
-        table = {k: self._with_digests(v) if isinstance(v, dict) else v for k, v in table.items()}
-        if isinstance(table.get("file"), str) and self.scenario.path(table["file"]).is_file():
-            with self.scenario.path(table["file"]).open("rb") as file:
-                table["file_sha256"] = hashlib.file_digest(file, "sha256").hexdigest()
-        return table
-
 
 def checked_recipe(
     scenario: Scenario, seed: int | None, protocols: Sequence[str], wearings: int, engine: str
@@ -95,14 +99,11 @@ def checked_recipe(
             raise InputError(f"--protocol: {kind!r} is given twice. To repeat it, use --wearings.")
     if protocols and "protocol.kind" in scenario.population.vary:
         raise InputError("--protocol: give either this or population.vary.protocol.kind, not both")
-    if not 1 <= wearings <= MAX_WEARINGS:
-        raise InputError(f"--wearings: expected 1 to {MAX_WEARINGS}; got {wearings}")
-    seed = scenario.recording.seed if seed is None else seed
-    if not 0 <= seed < 2**63:
-        raise InputError(f"--seed: expected a whole number from 0 to 2^63 - 1; got {seed}")
+    wearings = whole_number("--wearings", wearings, 1, MAX_WEARINGS)
+    seed = whole_number("--seed", scenario.recording.seed if seed is None else seed, 0)
     check_engine(engine)
     _check_parts(scenario)
-    recipe = Recipe(_realistic(scenario), int(seed), protocols, int(wearings), engine)
+    recipe = Recipe(_realistic(scenario), seed, protocols, wearings, engine)
     checked_circuit(recipe.scenario, engine)
     first = recipe.recordings(draw_subject(recipe.scenario, recipe.seed, 0))
     _check_size([planned.scenario for _, planned in first])

@@ -76,7 +76,8 @@ def _file(recipe: Recipe, check: bool, number: int) -> bytes:
         checked = check and recipe.engine == "native" and number % CHECK_EVERY == 0
         for wearing, each in planned:
             variables, cells = _recording(each, recipe.engine, checked and not recordings)
-            row = row if recordings else row | cells
+            if not recordings:
+                row |= cells
             recordings.append(
                 variables.assign_attrs(
                     synthetic="Simulated by biozsim. No person was measured.",

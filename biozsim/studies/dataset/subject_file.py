@@ -22,6 +22,8 @@ BEAT, CLEAN, TRUE = "beat_", "clean_", "true_"
 GROUP = "recording_"
 SPLITS = ("train", "validation", "test")
 
+# A shorter variable gains less by compression than its chunks cost.
+_LEAST_PACKED = 1000
 # The longer of two endings comes first.
 _UNITS = {
     "_mmhg_s_per_ml": "mmHg s/mL",
@@ -80,7 +82,7 @@ def encode(recordings: Sequence["xr.Dataset"], header: Header) -> bytes:
     buffer = io.BytesIO()
     for number, (group, each) in enumerate(groups.items()):
         packed = {"zlib": True, "complevel": 1, "shuffle": True}
-        long = [name for name, item in each.variables.items() if item.size > 1000]
+        long = [name for name, item in each.variables.items() if item.size > _LEAST_PACKED]
         each.to_netcdf(
             buffer,
             mode="a" if number else "w",

@@ -44,6 +44,8 @@ class Cut:
 
 @dataclass(frozen=True)
 class Cutter:
+    """The windows that are wanted, as `Dataset.windows` describes them."""
+
     length_s: float
     step_s: float
     signals: Sequence[str] | None
@@ -51,8 +53,9 @@ class Cutter:
 
     def __post_init__(self) -> None:
         for key in ("length_s", "step_s"):
-            if not 0 < getattr(self, key) < np.inf:
-                raise InputError(f"{key}: expected a positive time; got {getattr(self, key)}")
+            time_s = getattr(self, key)
+            if not isinstance(time_s, Real) or not 0 < float(time_s) < np.inf:
+                raise InputError(f"{key}: expected a positive time; got {time_s!r}")
         for key in ("signals", "labels"):
             if isinstance(getattr(self, key), str):
                 object.__setattr__(self, key, [getattr(self, key)])
