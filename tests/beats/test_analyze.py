@@ -109,5 +109,5 @@ def test_an_unnamed_pulse_beside_a_pressure_is_taken_for_the_impedance(cli):
 def test_an_earlier_runs_tables_do_not_pass_for_this_ones(cli):
     cli("analyze", save(a_ohm=NEAR, b_ohm=FAR), "--reading", "120/80")
     assert len(list(Path("biozsim-out/analyze").glob("*.csv"))) == 4
-    cli("analyze", save(a_ohm=NEAR))
+    cli("analyze", save(a_ohm=0 * NEAR))
     assert [path.name for path in Path("biozsim-out/analyze").glob("*.csv")] == ["beats.csv"]

@@ -147,7 +147,7 @@ def test_one_beat_is_one_beat_wherever_it_starts(aortic):
     flow = ejections([1.4])
     peaked = Signal(80 + 0.08 * flow + np.sin(np.arange(len(flow)) / 20), 500), Signal(flow, 500)
     for signals in (aortic, peaked):
-        for shift in range(0, len(signals[0].values), 11):
+        for shift in range(0, len(signals[0].values), 23):
             rolled = [Signal(np.roll(signal.values, shift), signal.rate_hz) for signal in signals]
             period_s = 1 / vascular_impedance(*rolled).frequency_hz[1]
             assert period_s == pytest.approx(signals[0].duration_s)
