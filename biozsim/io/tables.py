@@ -22,6 +22,7 @@ _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 1000
 _EPOCH, _SECOND = np.datetime64(0, "us"), np.timedelta64(1, "s")
 _CHUNK_CELLS = 1_000_000
+_BEST_PACKING = 1032  # Of gzip's deflate.
 # Fewer empty rows than this are spacing. More are a gap, where the rows are counted for a clock.
 _LEAST_GAP_ROWS = 4
 
@@ -39,8 +40,6 @@ def read_text_table(path: Path) -> Table:
     """A CSV or TSV file, gzipped or not. It is read in chunks, so its text is never held whole."""
     with _open(path) as file:
         head = file.read(_HEAD_BYTES)
-        if isinstance(file, gzip.GzipFile):
-            _check_unpacked_size(file, path)
         encoding = encoding_of(head)
         lines = io.StringIO(head.decode(encoding, errors="replace"), newline=None).readlines()
         lines = (lines[:-1] if len(head) == _HEAD_BYTES else lines)[:_HEAD_LINES]
@@ -49,9 +48,7 @@ def read_text_table(path: Path) -> Table:
                 f"{path} is not a text table, nor an XLSX, MAT, EDF, WFDB, ACQ or biozsim .nc file"
             )
         layout = sniff([line.rstrip("\n") for line in lines], str(path))
-        # Refuse at once what is clearly too long; the exact count follows while reading.
-        rows = path.stat().st_size / len(head) * head.count(b"\n")
-        limits.check_samples(0.7 * rows * len(layout.names), path)
+        _check_size(file, layout, path)
         file.seek(0)
         text = io.TextIOWrapper(file, encoding, errors="replace")
         for _ in range(layout.first_line):
@@ -136,12 +133,16 @@ def _open(path: Path) -> IO[bytes]:
     return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
 
 
-def _check_unpacked_size(file: gzip.GzipFile, path: Path) -> None:
-    # Deflate packs at most about 1032 to 1, so a small file needs no counting.
-    if path.stat().st_size * 1032 > limits.MAX_FILE_BYTES:
+def _check_size(file: IO[bytes], layout: Layout, path: Path) -> None:
+    """Count the lines, which is far quicker than reading them, unless the file is too small."""
+    most_bytes = path.stat().st_size * (_BEST_PACKING if isinstance(file, gzip.GzipFile) else 1)
+    if most_bytes > min(limits.MAX_FILE_BYTES, limits.MAX_SAMPLES):
         file.seek(0)
-        while file.read(1 << 24):
+        rows = -layout.first_line
+        while block := file.read(_HEAD_BYTES):
+            rows += block.count(b"\n")
             limits.check_bytes(file.tell(), path)
+            limits.check_samples(rows * len(layout.names), path)
 
 
 def _table(

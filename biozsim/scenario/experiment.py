@@ -128,12 +128,12 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
-    def _signals_can_be_read_back(self) -> Self:
-        if (samples := 2 * len(self.channels) * self.recording.samples) > MAX_SAMPLES:
+    def _samples_within_limit(self) -> Self:
+        most = MAX_SAMPLES // 2  # A file has a real and an imaginary column for each.
+        if (samples := len(self.channels) * self.recording.samples) > most:
             raise KeyProblem(
                 "recording.duration_s",
-                f"it gives {samples:,} samples over the real and imaginary parts of all channels; "
-                f"the limit is {MAX_SAMPLES:,}",
+                f"it gives {samples:,} samples over all channels; the limit is {most:,}",
             )
         return self
 

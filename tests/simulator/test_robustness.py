@@ -176,7 +176,7 @@ ELECTRODES = [f"--set=electrodes.e{k}={{x_mm=1, y_mm={k / 30}}}" for k in range(
         (("netlist", SMALL, "--flat", "--set=body.voxel_mm=0.09"), "body.voxel_mm"),
         (("run", SMALL, "--set=recording.duration_s=86401"), "recording.duration_s"),
         (("run", SMALL, LONGEST, "--set=recording.sample_rate_hz=1001"), "10,000,000"),
-        (("run", SMALL, LONGEST, f"--set=channels={{{CHANNELS}}}"), "100,000,000"),
+        (("run", SMALL, LONGEST, f"--set=channels={{{CHANNELS}}}"), "50,000,000"),
         (("run", SMALL, *ELECTRODES), "electrodes: "),
         (("spectrum", SMALL, "--points=10001"), "--points"),
         (("run", "huge"), "limit of 1 MB"),
