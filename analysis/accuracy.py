@@ -1,16 +1,13 @@
 """The tables of docs/accuracy.md: the grid against answers that it has no part in.
 
-    python analysis/accuracy.py [--body-fitted FOLDER] [--geometries 16] [--seed 2]
+    python analysis/accuracy.py [--elements] [--geometries 16] [--seed 2]
 
-FOLDER holds `body_fitted.py`, the finite-element reference, which needs scikit-fem and triangle.
-Without it, the random geometries are left out.
+`--elements` adds random geometries against `finite_elements.py`. It needs scikit-fem and triangle,
+and takes about ten minutes.
 """
 
 import argparse
-import importlib
 import json
-import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +17,10 @@ import biozsim
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 QUARTERS = {"recording.duration_s": 1, "recording.sample_rate_hz": 4}
+EVEN_SINE = {
+    "contact": {"resistance_ohm_cm2": 1e7},
+    "pulse": {"source": "sine", "heart_rate_bpm": 60, "amplitude_pct": 1},
+}
 
 
 def base_and_pulse(scenario):
@@ -32,16 +33,21 @@ def base_and_pulse(scenario):
 def compared(scenario, expected):
     """For each channel: both answers, Z's error in %, and the pulse's as a share of its limit."""
     for name, (z, dz) in base_and_pulse(scenario).items():
-        wanted_z, wanted_dz = (complex(*part) for part in expected[name].values())
+        wanted_z, wanted_dz = expected[name]
         limit = 0.05 * abs(wanted_dz) + 1e-2 * abs(wanted_z)
         errors = 100 * abs(z / wanted_z - 1), abs(dz - wanted_dz) / limit
         yield name, wanted_z, z, wanted_dz, dz, *errors
 
 
+def stored_answers():
+    for file, channels in json.loads((REFERENCE / "expected.json").read_text()).items():
+        yield file, {k: [complex(*part) for part in v.values()] for k, v in channels.items()}
+
+
 def reference_table():
     print("| Scenario | Channel | Z, Ω | Reference | Pulse, mΩ | Reference | Share of limit |")
     print("|---|---|---|---|---|---|---|")
-    for file, expected in json.loads((REFERENCE / "expected.json").read_text()).items():
+    for file, expected in stored_answers():
         for name, z0, z, dz0, dz, _, share in compared(biozsim.load(REFERENCE / file), expected):
             print(
                 f"| `{file[:-5]}` | {name} | {z.real:.2f} | {z0.real:.2f} | {dz.real:+.2f} | "
@@ -74,26 +80,53 @@ def random_geometry(random):
     return biozsim.load(REFERENCE / "pads-off-artery.toml", values)
 
 
-def random_table(folder, count, seed):
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True
-    reference, random = (
-        importlib.import_module("body_fitted").reference,
-        np.random.default_rng(seed),
+def narrow_gap(random):
+    """A slab whose fat ends from 0.03 to 0.5 mm below the artery, or as far inside it."""
+    scenario = random_geometry(random)
+    artery, gap = scenario.arteries["radial"], random.choice([-1, 1]) * 0.03 * 17 ** random.random()
+    return scenario.with_values(
+        {"layers.0.thickness_mm": artery.depth_mm + artery.diameter_mm + gap}
     )
-    rows = []
-    for _ in range(count):
-        scenario = random_geometry(random)
-        tables = tomllib.loads(scenario.to_toml())
-        tables["channels"] = {name: pair.electrodes for name, pair in scenario.channels.items()}
-        rows += compared(scenario, reference(tables))
-    z_errors, shares = np.array([row[-2:] for row in rows]).T
-    signs = sum(np.sign(row[3].real) == np.sign(row[4].real) for row in rows)
-    print(f"{count} random geometries, {len(rows)} channels, {signs} with the right sign")
-    print(f"Z: median {np.median(z_errors):.2f} %, worst {z_errors.max():.2f} %")
-    print(
-        f"Pulse, as a share of its limit: median {np.median(shares):.2f}, worst {shares.max():.2f}"
-    )
+
+
+def subject(name, random, values=None):
+    """One of a limb's population, under a sine and behind contacts that even the current out."""
+    drawn = biozsim.draw_subject(biozsim.load(name), seed=int(random.integers(1000)), index=0)
+    own = {f"electrodes.{electrode}.contact": None for electrode in drawn.scenario.electrodes}
+    return drawn.scenario.with_values(own | EVEN_SINE | (values or {}))
+
+
+def random_table(count, seed):
+    import finite_elements
+
+    apart = [
+        abs(np.array(answer) / expected[name] - 1)
+        for file, expected in stored_answers()
+        for name, answer in finite_elements.base_and_pulse(biozsim.load(REFERENCE / file)).items()
+    ]
+    print("The two references differ by {:.3%} in Z, {:.2%} in the pulse".format(*np.max(apart, 0)))
+    near_null = {"channels": {"middle": ["v2", "v3"]}}
+    families = {
+        "Slabs": random_geometry,
+        "Slabs with a narrow gap": narrow_gap,
+        "Wrists": lambda random: subject("wrist", random),
+        "Wrists, v2 − v3": lambda random: subject("wrist", random, near_null),
+        "The same at `refinement = 1`": lambda random: subject(
+            "wrist", random, near_null | {"body.refinement": 1}
+        ),
+        "Fingers": lambda random: subject("finger", random),
+    }
+    print("| Geometries | Channels | Error of Z, % | Share of limit | Over it | Wrong sign |")
+    print("|---|---|---|---|---|---|")
+    for title, draw in families.items():
+        random, rows = np.random.default_rng(seed), []
+        for scenario in (draw(random) for _ in range(count)):
+            rows += compared(scenario, finite_elements.base_and_pulse(scenario, step_mm=0.5))
+        z_errors, shares = np.array([row[-2:] for row in rows]).T
+        signs = sum(np.sign(row[3].real) != np.sign(row[4].real) for row in rows)
+        spans = (f"{np.median(errors):.2f}, {errors.max():.2f}" for errors in (z_errors, shares))
+        cells = (title, len(rows), *spans, np.count_nonzero(shares > 1), signs)
+        print("|", *(f"{cell} |" for cell in cells), flush=True)
 
 
 def smoothness_table():
@@ -176,12 +209,12 @@ def wrist_table():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--body-fitted", type=Path)
+    parser.add_argument("--elements", action="store_true")
     parser.add_argument("--geometries", type=int, default=16)
     parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
     for table in (reference_table, smoothness_table, convergence_table, wrist_table):
         table()
         print(flush=True)
-    if arguments.body_fitted:
-        random_table(arguments.body_fitted, arguments.geometries, arguments.seed)
+    if arguments.elements:
+        random_table(arguments.geometries, arguments.seed)

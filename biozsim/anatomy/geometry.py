@@ -16,6 +16,7 @@ from biozsim.scenario.experiment import Scenario
 from biozsim.units import MM
 
 _QUASI_STATIC_HZ = 1e7
+_CONTRAST_HZ = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,14 @@ class Anatomy:
                 inside = (part.solid.enclosed(x, y, z) <= 1) & tissue
                 numbers = np.where(inside, np.int16(part.number), numbers)
         return numbers
+
+    def conductivities(self) -> Array:
+        """A size for each material, by which the grid judges their contrast, in S/m.
+
+        One frequency serves for all, so that the network stays an RC one. Contrast is greatest at
+        a low one.
+        """
+        return np.array([abs(m.admittivity(_CONTRAST_HZ)) for m in self.materials.values()])
 
     def check_frequency(self, frequency_hz: float, key: str) -> None:
         for tissue in self.materials.values():

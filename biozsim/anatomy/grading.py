@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from biozsim.anatomy.bodies import Slab
+from biozsim.anatomy.gaps import ANGLES, gap_spacing
 from biozsim.anatomy.geometry import Anatomy
 from biozsim.anatomy.grid import AXES, Grid, X, Y, Z
 from biozsim.anatomy.pads import Pad
@@ -25,6 +26,7 @@ BYTES_PER_NODE = 2_500
 # These were set against the body-fitted reference: see docs/accuracy.md.
 _GROWTH = (0.2, 0.15, 0.2)
 _CELLS_PER_RADIUS = 5
+_MOST_CELLS_PER_RADIUS = 45
 _CELLS_PER_PAD = 5
 _CELLS_PER_SHARED_PAD = 16
 _CELLS_PER_REGION = 5
@@ -55,12 +57,15 @@ def build_grid(settings: Body, anatomy: Anatomy, needs: Sequence[Need]) -> Grid:
     voxel = settings.voxel_mm * MM if settings.voxel_mm else finest
     # A finer voxel refines everything, so that the answer converges. A coarser one is a floor.
     scale = min(voxel / finest, 1) / settings.refinement
+    # Gaps come after the scale, which would otherwise jump as one opens.
+    needs += _gap_needs(anatomy)
+    floor = voxel if settings.voxel_mm else min(need.spacing for need in needs)
     x, y, z = (
         _lines(
             [need for need in needs if need.axis == axis],
             _planes(anatomy, axis, voxel / settings.refinement),
             scale,
-            voxel / settings.refinement,
+            floor / settings.refinement,
             settings,
         )
         for axis in AXES
@@ -126,6 +131,21 @@ def _anatomy_needs(anatomy: Anatomy) -> Iterator[Need]:
                 yield Need(axis, bounds[axis, 0], bounds[axis, 1], 2 * radius / _CELLS_PER_REGION)
         if solid.path is not None:
             yield from _path_needs(solid, anatomy.length)
+
+
+def _gap_needs(anatomy: Anatomy) -> Iterator[Need]:
+    """Only for a straight wall: grid lines cannot follow the gap of one that strays."""
+    for part in anatomy.parts.values():
+        solid = part.solid
+        if not (solid and solid.uniform):
+            continue
+        radius, rim = solid.half_size.min(), solid.rim(ANGLES)
+        across = np.maximum(gap_spacing(anatomy, part), radius / _MOST_CELLS_PER_RADIUS)
+        for axis, offsets in zip((X, Z), rim.T, strict=True):
+            spacings = across / (abs(offsets) / solid.half_size[axis] + 1e-9)
+            for place, spacing in zip(solid.centre[axis] + offsets, spacings, strict=True):
+                if spacing < radius / _CELLS_PER_RADIUS:
+                    yield Need(axis, place, place, spacing)
 
 
 def _path_needs(solid: Solid, length: float) -> Iterator[Need]:

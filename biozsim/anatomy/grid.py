@@ -66,6 +66,11 @@ class Grid:
         last = max(int(np.searchsorted(lines, high - 1e-12)), first, 1)
         return float(self.steps(axis)[max(first - 1, 0) : last].max())
 
+    def step_near(self, axis: int, places: Array) -> Array:
+        """The spacing around these places. It is continuous, and passes over a sliver of a cell."""
+        steps = np.pad(self.steps(axis), 1, "edge")
+        return np.interp(places, self.lines[axis], np.maximum(steps[1:], steps[:-1]))
+
     def interpolation(self, points: Array) -> tuple[Array, Array]:
         """For (points, 3), the 8 nodes around each and their trilinear weights, (points, 8)."""
         nodes, weights = np.zeros((len(points), 1), int), np.ones((len(points), 1))

@@ -20,9 +20,6 @@ from biozsim.arrays import Array
 
 _SECTION_POINTS = 250_000
 _VOLUME_POINTS = 12_000_000
-# One frequency serves for the sharing, so that the network stays an RC one. Contrast is greatest
-# at a low one.
-_SHARING_HZ = 1e3
 _STRONG_CONTRASTS = (16, 48)
 _GAP_OHM_M = 1e30
 
@@ -74,7 +71,7 @@ def build_bundles(anatomy: Anatomy, grid: Grid) -> tuple[Bundle, ...]:
         count = int(np.clip(np.cbrt(_VOLUME_POINTS / grid.size), 2, 6))
     numbers = _sampled(anatomy, grid, count, uniform)
     sampled_axes = (X, Z) if uniform else AXES
-    sizes = np.array([abs(m.admittivity(_SHARING_HZ)) for m in anatomy.materials.values()])
+    sizes = anatomy.conductivities()
     bundles = []
     for axis in AXES:
         own = count if axis in sampled_axes else 1

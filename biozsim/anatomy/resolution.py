@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from biozsim.anatomy.bodies import AIR, Slab
+from biozsim.anatomy.gaps import ANGLES, gap_spacing
 from biozsim.anatomy.grid import AXES
 from biozsim.anatomy.network import Network
 from biozsim.anatomy.pads import Pad
-from biozsim.anatomy.walls import wall_spacing
+from biozsim.anatomy.walls import spacing_across, wall_spacing
 from biozsim.arrays import Array
 from biozsim.scenario.experiment import Scenario
 from biozsim.units import MM
@@ -18,6 +19,8 @@ _CELLS_ACROSS_COLE = 2
 _CELLS_ACROSS_PAD = 3
 _CELLS_BETWEEN_POINTS = 2.5
 _CELLS_ACROSS_LAYER = 0.5
+# The pulse errs by about 5 % where the cells at a gap are this many times what it asks for.
+_GAP_MARGIN = 3.5
 # More than muscle has against fat or bone.
 _STRONG_CONTRAST = 30
 
@@ -42,6 +45,13 @@ def coarse_places(scenario: Scenario, network: Network) -> list[str]:
         for key, what, wanted, spacing in demands
         if spacing > 1.001 * wanted
     }
+    for key in _unresolved_gaps(network):
+        places.setdefault(
+            key,
+            f"{key}: its wall all but touches a better conductor, and the grid is too coarse for "
+            "the gap. The pulse depends sharply on that gap, and may be off by a third. Move it "
+            "by a few tenths of a millimetre, or see what it costs with `biozsim verify`.",
+        )
     for name in scenario.channels:
         if any(scenario.electrodes[shared].is_point for shared in scenario.shared_electrodes(name)):
             places[f"channels.{name}"] = (
@@ -68,6 +78,14 @@ def _walls(network: Network, conductivity: Array) -> Iterator[_Demand]:
                 yield part.key, "a wall so near to a strong contrast", spacing / 1.5, spacing
         cells = _CELLS_ACROSS_DILATING if part.dilates else _CELLS_ACROSS_COLE
         yield part.key, f"its {2 * radius / MM:.3g} mm", 2 * radius / cells, spacing
+
+
+def _unresolved_gaps(network: Network) -> Iterator[str]:
+    anatomy = network.tissues.anatomy
+    for part in (part for part in anatomy.parts.values() if part.dilates):
+        wanted = _GAP_MARGIN * gap_spacing(anatomy, part)
+        if np.any(spacing_across(part, network.grid, ANGLES) > wanted):
+            yield part.key
 
 
 def _electrodes(scenario: Scenario, network: Network) -> Iterator[_Demand]:

@@ -31,6 +31,10 @@ class Solid:
         offset = np.zeros((*y.shape, 2)) if self.path is None else self.path(y)
         return self.centre[[0, 2]] + offset
 
+    def rim(self, angle: Array) -> Array:
+        """Points around its widest section, as (x, z) from its axis on a new last axis."""
+        return np.stack([np.cos(angle), np.sin(angle)], axis=-1) * self.half_size[[0, 2]]
+
     def slope_at(self, y: Array) -> Array:
         step = 1e-5
         return (self.axis_at(y + step) - self.axis_at(y - step)) / (2 * step)

@@ -20,6 +20,9 @@ Box = tuple[slice, ...]
 
 _WALL_WIDTH_VOXELS = 0.45
 _WALL_REACH = 5
+"""In standard deviations."""
+_WIDENING = 0.5
+"""How much wider the wall gets in fine cells, for each unit of distance that it moves."""
 
 
 def wall_box(part: Part, grid: Grid, most_change: float) -> Box:
@@ -79,12 +82,35 @@ def wall_spacing(part: Part, grid: Grid) -> float:
     return max(grid.widest_step(axis, *bounds[axis]) for axis in axes)
 
 
+def spacing_across(part: Part, grid: Grid, angle: Array) -> Array:
+    """The spacing that the wall is spread over, at these angles around a rod."""
+    solid, widest = part.solid, wall_spacing(part, grid)
+    assert solid is not None
+    if not (part.dilates and solid.uniform):
+        return np.full(angle.shape, widest)
+    x, z = np.moveaxis(solid.centre[[X, Z]] + solid.rim(angle), -1, 0)
+    local = np.hypot(np.cos(angle) * grid.step_near(X, x), np.sin(angle) * grid.step_near(Z, z))
+    return np.minimum(local, widest)
+
+
 def _wall_width(part: Part, grid: Grid) -> float:
     """The standard deviation of the wall's place, as a share of the part's volume."""
     assert part.solid is not None
     dimensions = 3 if part.solid.shape == "ellipsoid" else 2
     voxels = _WALL_WIDTH_VOXELS if part.dilates else 0.1
     return min(dimensions * voxels * wall_spacing(part, grid) / part.solid.half_size.min(), 0.3)
+
+
+def _local_width(part: Part, grid: Grid, places: Sequence[Array], growth: Array) -> Array:
+    """`_wall_width`, less where a straight wall has finer cells across it than its widest."""
+    solid, widest = part.solid, _wall_width(part, grid)
+    assert solid is not None
+    # It depends on the direction alone, so each ray from the axis keeps its share of the lumen.
+    across, down = ((places[k] - solid.centre[k]) / solid.half_size[k] for k in (X, Z))
+    local = widest * spacing_across(part, grid, np.arctan2(down, across)) / wall_spacing(part, grid)
+    # A wall that moves far leaves those cells behind.
+    stays = np.exp(-((_WIDENING * growth / widest) ** 2))
+    return np.sqrt(local**2 * stays + widest**2 * (1 - stays))
 
 
 def _share(
@@ -108,7 +134,7 @@ def _share(
         bounds = grid.lines[axis] if axis == edge_axis else grid.faces(axis)
         low, step = (spread(values[spans[axis]], axis) for values in (bounds[:-1], np.diff(bounds)))
         places.append([low + step * (k + 0.5) / count for k in range(count)])
-    width = _wall_width(part, grid) * np.sqrt(1 + growth)
+    width = _local_width(part, grid, middles, growth) * np.sqrt(1 + growth)
     down = np.stack(places[Z])
     shares = (
         ndtr((1 + growth - solid.enclosed(x, y, down)) / width).mean(axis=0)

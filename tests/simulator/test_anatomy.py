@@ -97,8 +97,8 @@ def test_a_nifti_file_with_no_voxel_size_is_refused(tmp_path):
 
 
 def test_multigrid_on_a_shifted_artery_equals_the_direct_solver():
-    # So coarse that neither artery gets lines of its own, and both have one grid.
-    straight = reference("artery-in-fat", {"body.voxel_mm": 1, "arteries.radial.x_mm": 21})
+    even = {"body.voxel_mm": 5 / 3, "body.graded": False}
+    straight = reference("artery-in-fat", even | {"arteries.radial.x_mm": 21})
     offsets = [{"y_mm": 0, "x_mm": 1}, {"y_mm": 100, "x_mm": 1}]
     shifted = straight.with_values({"arteries.radial.x_mm": 20, "arteries.radial.offsets": offsets})
     assert build_network(shifted).nodes > 12_000

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from accuracy import EVEN_SINE
 from analytic import layered_slab, round_limb
 from building import (
     PADS,
@@ -19,12 +20,19 @@ from building import (
 )
 
 import biozsim
+from biozsim.anatomy.network import build_network
+from biozsim.anatomy.resolution import coarse_places
 from biozsim.anatomy.tissues import material
 
 MUSCLE, FAT = 0.341, 0.043
 SLAB = {"shape": "slab", "size_mm": [40, 100, 20], "tissue": "plain_muscle"}
 SLAB_PADS = np.array([(18, 20, 10, 5), (23, 77, 8, 6), (20.3, 35, 10, 5), (14, 51, 6, 6)])
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
+
+
+def assert_within_goal(z, dz, z_ohm, dz_mohm):
+    assert abs(z - z_ohm) < 0.02 * abs(z_ohm)
+    assert abs(dz * 1e3 - dz_mohm) < 0.05 * abs(dz_mohm) + 1e-2 * abs(z_ohm)
 
 
 def errors_by_refinement(scenario, exact, refinements=(0.5, 1)):
@@ -135,9 +143,37 @@ def test_drive_and_sense_can_change_places():
 def test_the_pulse_matches_body_fitted_finite_elements(name):
     base, pulse = base_and_pulse(biozsim.load(REFERENCE / name))
     for z, dz, expected in zip(base, pulse, EXPECTED[name].values(), strict=True):
-        wanted_z, wanted_dz = complex(*expected["z_ohm"]), complex(*expected["dz_mohm_per_pct"])
-        assert abs(z - wanted_z) < 0.02 * abs(wanted_z)
-        assert abs(dz * 1e3 - wanted_dz) < 0.05 * abs(wanted_dz) + 1e-2 * abs(wanted_z)
+        assert_within_goal(z, dz, *(complex(*parts) for parts in expected.values()))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "values", "z_ohm", "dz_mohm"),
+    [
+        (REFERENCE / "artery-in-fat.toml", {"layers.0.thickness_mm": 5.06}, 58.249, -63.333),
+        (REFERENCE / "artery-in-fat.toml", {"layers.0.thickness_mm": 4.8}, 55.661, -21.036),
+        ("wrist", EVEN_SINE | {"arteries.radial.depth_mm": 4.3}, 67.405 - 1.553j, -113.48 + 0.94j),
+        ("finger", EVEN_SINE, 689.18 - 7.92j, -467.2 + 6.62j),
+    ],
+    ids=["a gap of 0.06 mm", "0.2 mm into muscle", "wrist", "finger"],
+)
+def test_limbs_and_narrow_gaps_match_finite_elements(scenario, values, z_ohm, dz_mohm):
+    """The first channel's answers are from analysis/finite_elements.py."""
+    base, pulse = base_and_pulse(biozsim.load(scenario, values))
+    assert_within_goal(base[0], pulse[0], z_ohm, dz_mohm)
+
+
+@pytest.mark.parametrize(
+    ("values", "warns"),
+    [
+        ({"layers.0.thickness_mm": 5}, True),
+        ({"layers.0.thickness_mm": 5.1}, False),
+        ({"layers.0.thickness_mm": 5.1, "body.voxel_mm": 0.3}, True),
+    ],
+)
+def test_a_gap_that_the_grid_cannot_resolve_is_named(values, warns):
+    scenario = reference("artery-in-fat", values)
+    places = coarse_places(scenario, build_network(scenario))
+    assert ["all but touches" in place for place in places] == [True] * warns
 
 
 def test_a_delay_of_a_fraction_of_a_sample_comes_back():
