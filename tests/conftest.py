@@ -6,6 +6,32 @@ import pytest
 from biozsim.cli import main
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# The longest files, longest first. One of them at the end would leave the other core idle.
+LONG_FILES = [
+    "project/test_examples.py",
+    "simulator/test_anatomy.py",
+    "dataset/test_robustness.py",
+    "validation/test_validate.py",
+    "field/test_command.py",
+    "simulator/test_robustness.py",
+    "simulator/test_engines.py",
+    "simulator/test_physics.py",
+    "instrument/test_carrier.py",
+    "dataset/test_contents.py",
+    "simulator/test_commands.py",
+    "project/test_install.py",
+    "layouts/test_sweep.py",
+    "layouts/test_optimize.py",
+]
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would put the files with most tests first.
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {Path(__file__).parent / name: rank for rank, name in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path, len(ranks)))
 
 
 @pytest.fixture(scope="session")

@@ -17,10 +17,10 @@ def read_acq(path: Path) -> dict[str, Signal]:
     import bioread
 
     # bioread swallows an error in the headers, and gives None.
-    if (headers := bioread.read_headers(path)) is None:
+    if (headers := bioread.read_headers(str(path))) is None:
         raise InputError(f"{path} is not an AcqKnowledge file, or its headers are damaged")
     check_samples(sum(channel.point_count for channel in headers.channels), path)
-    channels = bioread.read(path).channels
+    channels = bioread.read(str(path)).channels
     return _signals((c.name, c.data, c.samples_per_second, c.units) for c in channels)
 
 

@@ -29,12 +29,14 @@ def test_wrist_runs_from_any_folder(source, tmp_path):
         pytest.skip("this is no git checkout")
     site, elsewhere = tmp_path / "site", tmp_path / "some földer"
     elsewhere.mkdir()
-    flags = ("--no-deps", "--no-index", "--no-build-isolation", "--target", site)
+    flags = ("--no-deps", "--no-index", "--no-build-isolation", "--no-compile", "--target", site)
     call(sys.executable, "-m", "pip", "install", *flags, wanted)
     options = {"cwd": elsewhere, "env": os.environ | {"PYTHONPATH": str(site)}}
     script = "from biozsim.bundled_files import bundled_folder as f; print(f('netlists'))"
     netlists = Path(call(sys.executable, "-c", script, **options).strip())
     assert netlists.is_relative_to(site)
     assert {p.name for p in netlists.iterdir()} == {p.name for p in (ROOT / "netlists").iterdir()}
-    assert "Transit time" in call(site / "bin" / "biozsim", "run", "wrist", **options)
+    # Once as it is bundled is enough.
+    small = ("--set=body.refinement=0.3", "--set=recording.duration_s=4") if source == "git" else ()
+    assert "Transit time" in call(site / "bin" / "biozsim", "run", "wrist", *small, **options)
     assert json.loads((elsewhere / "biozsim-out/run/summary.json").read_text())["engine"] == "spice"
