@@ -1,8 +1,6 @@
 """Where the grid's lines go: close at arteries and electrodes, and wider with distance."""
 
 import math
-import os
-import resource
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,6 +11,7 @@ from biozsim.anatomy.bodies import Slab
 from biozsim.anatomy.gaps import ANGLES, gap_spacing
 from biozsim.anatomy.geometry import Anatomy
 from biozsim.anatomy.grid import AXES, Grid, X, Y, Z
+from biozsim.anatomy.memory import memory_bytes
 from biozsim.anatomy.pads import Pad
 from biozsim.anatomy.solids import Solid
 from biozsim.arrays import Array
@@ -204,11 +203,7 @@ def _lines(
 
 def _refuse_too_large(counts: Sequence[int], settings: Body) -> None:
     nodes = math.prod(counts)
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        if (cap := resource.getrlimit(limit)[0]) > 0:
-            memory = min(memory, cap)
-    most = min(MAX_NODES, memory // BYTES_PER_NODE)
+    most = min(MAX_NODES, memory_bytes() // BYTES_PER_NODE)
     if nodes > most:
         key = "body.voxel_mm" if settings.refinement <= 1 else "body.refinement"
         raise InputError(

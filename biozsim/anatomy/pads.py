@@ -1,6 +1,6 @@
 """Electrodes as shapes on the unrolled skin, whose coordinates are arc length and y."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -74,6 +74,16 @@ class Pad:
             assert skin is not None
             points[rows, ::2] = skin.at(arc + offsets[rows, 0])
         return points
+
+
+def contact_ohm(pads: Iterable[Pad], frequency_hz: float) -> Array:
+    """Each electrode's whole contact impedance."""
+    return np.array(
+        [
+            pad.contact.impedance_ohm_m2(frequency_hz) / pad.area if pad.contact else 0j
+            for pad in pads
+        ]
+    )
 
 
 def place_pads(scenario: Scenario, body: Body) -> dict[str, Pad]:

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from biozsim.anatomy.bodies import Body
 from biozsim.anatomy.grid import AXES, Grid, Y
-from biozsim.anatomy.pads import Pad
+from biozsim.anatomy.pads import Pad, contact_ohm
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 
@@ -41,13 +41,7 @@ class Patches:
         )
 
     def series_ohm(self, frequency_hz: float) -> Array:
-        """Each electrode's whole contact impedance."""
-        return np.array(
-            [
-                pad.contact.impedance_ohm_m2(frequency_hz) / pad.area if pad.contact else 0j
-                for pad in self.pads.values()
-            ]
-        )
+        return contact_ohm(self.pads.values(), frequency_hz)
 
     def shunt_s(self, frequency_hz: float) -> sparse.csr_array:
         """The admittance between patches through their metal, (patches, patches).

@@ -57,6 +57,23 @@ def region_changes(scenario: Scenario, pressure: Wave | None) -> dict[str, Chang
     }
 
 
+def breaths_per_min(scenario: Scenario, part: str) -> float | None:
+    """None for a part that follows the pulse."""
+    variation = _variation(scenario, part)
+    return variation.breaths_per_min if variation and variation.source == "breathing" else None
+
+
+def systolic_sign(scenario: Scenario, part: str) -> int:
+    """-1 for a part that is smallest in systole, as a heart is."""
+    variation = _variation(scenario, part)
+    return -1 if variation and variation.amplitude_pct < 0 else 1
+
+
+def heart_driven(scenario: Scenario, changes: Mapping[str, Change]) -> dict[str, Change]:
+    """Those that follow the pulse, and not the breath."""
+    return {name: change for name, change in changes.items() if not breaths_per_min(scenario, name)}
+
+
 def truth_columns(scenario: Scenario, waves: Waves, time_s: Array) -> dict[str, Array]:
     """What really happened, under names that carry their units.
 
@@ -78,6 +95,10 @@ def truth_columns(scenario: Scenario, waves: Waves, time_s: Array) -> dict[str, 
         else:
             columns[f"{name}_change_pct"] = fraction / PERCENT
     return columns
+
+
+def _variation(scenario: Scenario, part: str) -> Variation | None:
+    return scenario.regions[part].variation if part in scenario.regions else None
 
 
 def _person_waves(person: Circulation) -> Waves:

@@ -23,7 +23,6 @@ from biozsim.solver.moving_field import (
     reference_weights,
 )
 from biozsim.solver.pulsation import Pulsation, expand
-from biozsim.solver.reduction import EXPANSION_SHARE
 from biozsim.solver.system import factorise
 from biozsim.solver.variation import varying_edges
 from biozsim.units import MA, PERCENT
@@ -117,9 +116,7 @@ def solve_beat(
     cycle = find_cycle(scenario, {k: waves[k] for k in parts}, float(np.mean(sensing)), after_s)
     tolerance = scenario.reduction.tolerance_pct * PERCENT
     carriers = [drive.frequency_hz for drive in drives]
-    pulsation = expand(
-        network.tissues, cycle.changes, cycle.time_s, carriers, EXPANSION_SHARE * tolerance
-    )
+    pulsation = expand(network.tissues, cycle.changes, cycle.time_s, carriers, tolerance)
     found: dict[str, ChannelField] = {}
     for drive in reversed(drives):
         own = [name for name in channels if scenario.drive_of(name) == drive]

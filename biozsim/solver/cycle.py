@@ -7,7 +7,7 @@ import numpy as np
 
 from biozsim.arrays import Array
 from biozsim.errors import InputError, suggest
-from biozsim.hemodynamics.waves import Change
+from biozsim.hemodynamics.waves import Change, breaths_per_min, systolic_sign
 from biozsim.scenario.experiment import Scenario
 
 SAMPLES = 240
@@ -43,7 +43,7 @@ def varying_parts(scenario: Scenario, chosen: Sequence[str] = ()) -> list[str]:
             raise InputError(
                 f"--part: there is no artery or varying region {name!r}. {suggest(name, names)}"
             )
-    pulsing = [name for name in names if _breaths_per_min(scenario, name) is None]
+    pulsing = [name for name in names if breaths_per_min(scenario, name) is None]
     return list(dict.fromkeys(chosen)) or pulsing or names
 
 
@@ -54,14 +54,12 @@ def find_cycle(
     if not changes:
         return Cycle(np.array([after_s]), 0.0, 0, {})
     name, change = next(iter(changes.items()))
-    variation = scenario.regions[name].variation if name in scenario.regions else None
-    # A heart is smallest in systole.
-    sign = -1 if variation and variation.amplitude_pct < 0 else 1
+    sign = systolic_sign(scenario, name)
 
     def wave(time_s: Array) -> Array:
         return sign * change(np.array([y]), time_s)[:, 0]
 
-    breaths = _breaths_per_min(scenario, name)
+    breaths = breaths_per_min(scenario, name)
     if breaths or scenario.pulse.source in ("sine", "beat"):
         period = 60 / (breaths or scenario.pulse.heart_rate_bpm)
         times = after_s + np.linspace(0, period, 2000, endpoint=False)
@@ -116,11 +114,6 @@ def delay_s(shapes: Array, states: Array, cycle: Cycle) -> Array:
 
 def _in_chunks(function: Callable[[Array], Array], rows: Array) -> Array:
     return np.concatenate([function(rows[at : at + _CHUNK]) for at in range(0, len(rows), _CHUNK)])
-
-
-def _breaths_per_min(scenario: Scenario, name: str) -> float | None:
-    variation = scenario.regions[name].variation if name in scenario.regions else None
-    return variation.breaths_per_min if variation and variation.source == "breathing" else None
 
 
 def _irregular_beat(

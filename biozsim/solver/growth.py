@@ -13,6 +13,7 @@ from biozsim import progress
 from biozsim.anatomy.network import Network
 from biozsim.arrays import Array
 from biozsim.errors import InputError
+from biozsim.solver.bases import leading_directions, orthonormal_rest
 from biozsim.solver.pulsation import Pulsation
 from biozsim.solver.reduced import Ports, ReducedNetwork, disagreement
 from biozsim.solver.system import Operator, factorise
@@ -133,15 +134,14 @@ def _residuals(basis: Projection, samples: Array, pairs: Array) -> Array:
     add_currents(residuals, basis.support.groups, features, basis.fields @ states)
     # Rounding must not leave a net current, which the grid could not take.
     residuals -= residuals.mean(axis=0)
-    squares, directions = np.linalg.eigh(residuals.conj().T @ residuals)
-    return residuals @ directions[:, squares >= 4e-4 * squares[-1]][:, -2 - 2 * len(pairs) :]
+    return residuals @ leading_directions(residuals, 4e-4)[:, -2 - 2 * len(pairs) :]
 
 
 def _extended(basis: Projection, currents: Array) -> Projection:
     support, model = basis.support, basis.model
-    new, currents = _orthonormal_rest(
-        basis, support.whole_fields(currents)[support.nodes], currents
-    )
+    solved = support.whole_fields(currents)[support.nodes]
+    new, own, known = orthonormal_rest(basis.fields, solved, 1e-11)
+    currents = currents @ own - basis.currents @ known
     fields = np.hstack([basis.fields, new])
     new_drops = [group.drops(new) for group in support.groups]
     drops = [np.concatenate(both, axis=2) for both in zip(basis.drops, new_drops, strict=True)]
@@ -153,19 +153,6 @@ def _extended(basis: Projection, currents: Array) -> Projection:
         modes=_bordered(model.modes, project(support.groups, drops, new_drops, shape)[:, None]),
     )
     return Projection(support, fields, np.hstack([basis.currents, currents]), drops, model)
-
-
-def _orthonormal_rest(basis: Projection, fields: Array, currents: Array) -> tuple[Array, Array]:
-    """What new fields add to the basis, with its currents. Twice, since once loses digits."""
-    size = np.linalg.norm(fields, axis=0) + 1e-300
-    fields, currents = fields / size, currents / size
-    for least in (1e-11, 0.01):
-        known = (fields.conj().T @ basis.fields).conj().T
-        fields, currents = fields - basis.fields @ known, currents - basis.currents @ known
-        squares, directions = np.linalg.eigh(fields.conj().T @ fields)
-        turn = directions[:, squares > least] / np.sqrt(squares[squares > least])
-        fields, currents = fields @ turn, currents @ turn
-    return fields, currents
 
 
 def _bordered(old: Array, columns: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from biozsim.anatomy.network import Network
 from biozsim.arrays import Array
 from biozsim.errors import BiozsimError, InputError, suggest
+from biozsim.solver.bases import leading_directions, orthonormal_rest
 from biozsim.solver.reduced import Pair
 from biozsim.solver.system import System
 from biozsim.solver.variation import VaryingEdges, add_currents, project
@@ -82,15 +83,14 @@ def follow(
         moved = shapes @ states[checked].T
         excess = currents @ states[checked].T
         add_currents(excess, groups, features[checked], rest[:, None] + moved)
-        squares, directions = np.linalg.eigh(excess.conj().T @ excess)
-        leading = directions[:, squares >= 1e-3 * squares[-1]]
+        leading = leading_directions(excess, 1e-3)
         corrections = system.potentials(excess @ leading)
         # Where the samples are all far from rest, it is their differences that must be right.
         swing = max(abs(moved - moved[:, :1]).max(), 0.1 * abs(moved).max())
         missed = abs(corrections @ leading.conj().T).max()
         if missed <= 1e-13 * abs(rest).max():
             return MovingField(rest, shapes, states)
-        new = _independent(shapes, corrections)
+        new, *_ = orthonormal_rest(shapes, corrections, 1e-13)
         shapes, currents = np.hstack([shapes, new]), np.hstack([currents, system.currents(new)])
         states = _states(groups, features, rest, shapes, currents)
         if missed <= tolerance * swing:
@@ -99,16 +99,6 @@ def follow(
         f"the field still errs by {100 * missed / swing:.2g} % of its change with "
         f"{shapes.shape[1]} states. Raise reduction.tolerance_pct."
     )
-
-
-def _independent(shapes: Array, fields: Array) -> Array:
-    """Orthonormal columns for what `fields` add to `shapes`."""
-    fields = fields / np.linalg.norm(fields, axis=0)
-    for floor in (1e-13, 1e-2):
-        fields = fields - shapes @ (fields.conj().T @ shapes).conj().T
-        squares, directions = np.linalg.eigh(fields.conj().T @ fields)
-        fields = fields @ (directions[:, squares > floor] / np.sqrt(squares[squares > floor]))
-    return fields
 
 
 def _states(

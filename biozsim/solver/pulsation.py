@@ -20,6 +20,8 @@ from biozsim.hemodynamics.waves import Change
 
 _DEGREES = (6, 12, 24, 48, 96)
 _STATIONS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 32, 48, 64)
+# For the polynomials, and as much again for the stations.
+_TOLERANCE_SHARE = 0.15
 _NEGLIGIBLE = 1e-6
 _PROBES = 1500
 _CHUNK = 20_000
@@ -107,7 +109,8 @@ def expand(
     frequencies_hz: Sequence[float],
     tolerance: float,
 ) -> Pulsation:
-    """Choose each part's degree and stations, so that together they err by under `tolerance`."""
+    """Choose each part's degree and stations, to err by a small share of a run's `tolerance`."""
+    allowed = _TOLERANCE_SHARE * tolerance
     courses, errors = [], [0.0]
     length = tissues.anatomy.length
     for name, change in changes.items():
@@ -120,7 +123,7 @@ def expand(
             continue
         key = tissues.anatomy.parts[name].key
         course = Course(name, _span(key, exact, middle), 1, length, middle)
-        strengths, left_out = _strengths(tissues, course, frequencies_hz, tolerance / 2)
+        strengths, left_out = _strengths(tissues, course, frequencies_hz, allowed)
         course = replace(course, degree=len(strengths))
         wanted = course.powers(exact)
         for count in _STATIONS:
@@ -128,7 +131,7 @@ def expand(
             course = replace(course, levels=change(stations, probes))
             found = course.station_weights(places) @ course.powers(course.levels)
             missed = float((abs(found - wanted) @ strengths).max()) / 2
-            if missed <= tolerance / 2:
+            if missed <= allowed:
                 break
         else:
             raise InputError(

@@ -12,8 +12,8 @@ from biozsim.solver.pruning import fewest_modes, fewest_states, whitening
 from biozsim.solver.pulsation import Pulsation
 from biozsim.solver.reduced import Ports, ReducedNetwork
 
-# How a run's tolerance is shared out among the four steps that each lose a little.
-EXPANSION_SHARE, _GROWTH_SHARE, _STATES_SHARE, _MODES_SHARE = 0.3, 0.4, 0.15, 0.15
+# The shares of a run's tolerance for the steps that each lose a little. `expand` has the rest.
+_GROWTH_SHARE, _STATES_SHARE, _MODES_SHARE = 0.4, 0.15, 0.15
 CHECKED_SAMPLES = 200
 
 

@@ -68,12 +68,3 @@ def onto_lines(between: Array) -> Array:
     lines[..., 1:] = between / 2
     lines[..., :-1] += between / 2
     return lines
-
-
-def contact_ohm(pads: Sequence[Pad], frequency_hz: float) -> Array:
-    return np.array(
-        [
-            pad.contact.impedance_ohm_m2(frequency_hz) / pad.area if pad.contact else 0j
-            for pad in pads
-        ]
-    )

@@ -13,11 +13,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.interpolate import PPoly
 
-from biozsim.anatomy.pads import Pad
+from biozsim.anatomy.pads import Pad, contact_ohm
 from biozsim.arrays import Array
 from biozsim.errors import BiozsimError
 from biozsim.solver.pad_currents import PadCurrents, Profiles, pad_currents
-from biozsim.solver.sensitivity import Response, contact_ohm, onto_lines
+from biozsim.solver.sensitivity import Response, onto_lines
 
 _MOST_BLOCK_ENTRIES = 2_000_000
 _SLACK_M = 1e-6

@@ -16,7 +16,7 @@ from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.sensor import Drive
 from biozsim.solver.pulsation import expand
 from biozsim.solver.reduced import Pair, ReducedNetwork, ports_for
-from biozsim.solver.reduction import EXPANSION_SHARE, reduce_at
+from biozsim.solver.reduction import reduce_at
 from biozsim.spice.baseband import baseband_impedance
 from biozsim.spice.bench import ac_impedance
 from biozsim.spice.flat import flat_grid, still_subcircuit
@@ -64,7 +64,7 @@ def solve(
     if engine != "spice-flat":
         tolerance = scenario.reduction.tolerance_pct * PERCENT
         carriers = [drive.frequency_hz for drive in groups]
-        pulsation = expand(network.tissues, changes, time_s, carriers, EXPANSION_SHARE * tolerance)
+        pulsation = expand(network.tissues, changes, time_s, carriers, tolerance)
     for drive, senses in groups.items():
         if engine == "spice-flat":
             values = flat_samples(network, drive, list(senses.values()), changes, time_s)

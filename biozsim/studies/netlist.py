@@ -13,7 +13,6 @@ from biozsim.io.output import check_output, staged
 from biozsim.scenario.experiment import Scenario
 from biozsim.solver.pulsation import expand
 from biozsim.solver.reduced import ports_for
-from biozsim.solver.reduction import EXPANSION_SHARE
 from biozsim.solver.wideband import reduce_over
 from biozsim.spice.bench import bench_lines
 from biozsim.spice.flat import flat_grid, pulsing_subcircuit
@@ -32,6 +31,7 @@ _POINTS_PER_BEAT, _LEAST_RATE_HZ = 200, 250.0
 def write_netlist(
     scenario: Scenario,
     out: str | Path,
+    *,
     flat: bool = False,
     from_hz: float | None = None,
     to_hz: float | None = None,
@@ -77,7 +77,7 @@ def tissue_library(
     low, high = band_hz or (min(carriers), max(carriers))
     tolerance = scenario.reduction.tolerance_pct * PERCENT
     checked = sorted({low, *carriers, high})
-    pulsation = expand(network.tissues, waves.changes, time_s, checked, EXPANSION_SHARE * tolerance)
+    pulsation = expand(network.tissues, waves.changes, time_s, checked, tolerance)
     notes = [
         f"biozsim {__version__}: the tissue of {scenario.name}, {network.nodes} nodes.",
         f"It holds from {low:g} to {high:g} Hz." if low < high else f"It holds at {low:g} Hz.",

@@ -11,13 +11,18 @@ from biozsim import progress
 from biozsim.anatomy.network import Network
 from biozsim.arrays import Array
 from biozsim.errors import InputError
-from biozsim.hemodynamics.waves import Change, pulse_waves, sample_times
+from biozsim.hemodynamics.waves import (
+    Change,
+    heart_driven,
+    pulse_waves,
+    sample_times,
+    systolic_sign,
+)
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
 from biozsim.solver.pulsation import expand
 from biozsim.solver.reduced import Pair, ports_for
-from biozsim.solver.reduction import EXPANSION_SHARE
 from biozsim.solver.wideband import reduce_over
 from biozsim.spice.bench import ac_impedance
 from biozsim.spice.flat import flat_grid, still_subcircuit
@@ -36,6 +41,7 @@ _DIASTOLE_AND_SYSTOLE = np.array([0.0, 1.0])
 def spectrum(
     scenario: Scenario,
     out: str | Path | None = None,
+    *,
     from_hz: float = DEFAULT_BAND_HZ[0],
     to_hz: float = DEFAULT_BAND_HZ[1],
     points: int = 31,
@@ -89,15 +95,9 @@ def _extremes(scenario: Scenario, network: Network) -> dict[str, Change]:
     if scenario.pulse.source in ("sine", "beat"):
         time_s = np.linspace(0, 60 / scenario.pulse.heart_rate_bpm, 1001)
     extremes = {}
-    for name, change in pulse_waves(scenario, length).changes.items():
-        variation = scenario.regions[name].variation if name in scenario.regions else None
-        if variation and variation.source == "breathing":
-            continue
+    for name, change in heart_driven(scenario, pulse_waves(scenario, length).changes).items():
         seen = change(np.array([length / 2]), time_s)
-        levels = np.array([seen.min(), seen.max()])
-        extremes[name] = _held(
-            levels[::-1] if variation and variation.amplitude_pct < 0 else levels
-        )
+        extremes[name] = _held(np.array([seen.min(), seen.max()])[:: systolic_sign(scenario, name)])
     return extremes
 
 
@@ -115,9 +115,7 @@ def _reduced(
 ) -> Array:
     """At rest, in diastole and in systole: (3, frequencies, measurements)."""
     band = frequencies[0], frequencies[-1]
-    pulsation = expand(
-        network.tissues, changes, _DIASTOLE_AND_SYSTOLE, band, EXPANSION_SHARE * tolerance
-    )
+    pulsation = expand(network.tissues, changes, _DIASTOLE_AND_SYSTOLE, band, tolerance)
     used = {name for both in wired for pair in both for name in pair}
     ports = ports_for(network, wired, sorted(used))
     model = reduce_over(network, pulsation, ports, band, [], tolerance)

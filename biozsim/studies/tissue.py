@@ -15,7 +15,7 @@ from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.sensor import Drive
 from biozsim.solver.pulsation import Pulsation, expand
 from biozsim.solver.reduced import Pair, ReducedNetwork, ports_for
-from biozsim.solver.reduction import EXPANSION_SHARE, reduce_at
+from biozsim.solver.reduction import reduce_at
 from biozsim.studies.engines import flat_samples, measurements, senses_by_drive, solve
 from biozsim.units import PERCENT
 
@@ -143,5 +143,5 @@ class TissueSolution:
     @cached_property
     def _pulsation(self) -> Pulsation:
         carriers = [drive.frequency_hz for drive in senses_by_drive(self.scenario)]
-        share = EXPANSION_SHARE * self._tolerance
-        return expand(self.network.tissues, self.waves.changes, self.time_s, carriers, share)
+        tissues, changes = self.network.tissues, self.waves.changes
+        return expand(tissues, changes, self.time_s, carriers, self._tolerance)

@@ -12,7 +12,13 @@ from biozsim import progress
 from biozsim.anatomy.network import Network, build_network
 from biozsim.arrays import Array
 from biozsim.errors import InputError
-from biozsim.hemodynamics.waves import Change, pulse_waves, sample_times
+from biozsim.hemodynamics.waves import (
+    Change,
+    heart_driven,
+    pulse_waves,
+    sample_times,
+    systolic_sign,
+)
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
@@ -39,7 +45,7 @@ class Verification:
 
 
 def verify(
-    scenario: Scenario, out: str | Path | None = None, finer: float | None = None
+    scenario: Scenario, out: str | Path | None = None, *, finer: float | None = None
 ) -> Verification:
     """Solve the tissue again on a grid `finer` times as fine, and with the other engines.
 
@@ -121,14 +127,13 @@ def _measures(
 ) -> tuple[float, float, float]:
     """The base, the signed pulse and its delay, by fitting the first wave of the heart."""
     size, start = abs(impedance), np.zeros(1)
-    variations = {name: region.variation for name, region in scenario.regions.items()}
-    breathing = [name for name, v in variations.items() if v and v.source == "breathing"]
-    beating = [name for name in changes if name not in breathing]
+    beating = list(heart_driven(scenario, changes))
     if not beating or len(time_s) < 8 or np.ptp(size) <= 1e-12 * size.max():
         return size.mean(), np.nan, np.nan
-    variation = variations.get(beating[0])
-    sign = np.sign(variation.amplitude_pct) if variation else 1
-    others = [changes[name](start, time_s)[:, 0] for name in breathing]
+    sign = systolic_sign(scenario, beating[0])
+    others = [
+        change(start, time_s)[:, 0] for name, change in changes.items() if name not in beating
+    ]
     delay, step = 0.0, 1e-4
     for _ in range(8):
         wave, earlier, later = (

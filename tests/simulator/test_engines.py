@@ -98,7 +98,7 @@ def batch(folder, analysis, printed):
 @pytest.mark.parametrize("tissue", gabriel_parameters())
 def test_the_netlist_follows_each_tissue_over_the_band(tissue, flat, tmp_path):
     scenario = bar(tissue)
-    biozsim.write_netlist(scenario, tmp_path, flat, 1e3, 1e6)
+    biozsim.write_netlist(scenario, tmp_path, flat=flat, from_hz=1e3, to_hz=1e6)
     frequency, real, imaginary = batch(tmp_path, "ac dec 7 1e3 1e6", "v(z0)").T
     wanted = [4e3 / material(scenario, tissue).admittivity(at) for at in frequency]
     assert real + 1j * imaginary == pytest.approx(wanted, rel=0.01)
@@ -134,7 +134,7 @@ def test_the_real_carrier_demodulates_to_the_baseband(flat, tmp_path):
         "recording": {"duration_s": 0.011, "sample_rate_hz": 4e4},
     }
     scenario = reference("small-grid", values)
-    biozsim.write_netlist(scenario, tmp_path, flat)
+    biozsim.write_netlist(scenario, tmp_path, flat=flat)
     deck = tmp_path / "deck.cir"
     deck.write_text(deck.read_text().replace("DC 0 AC 1", "SIN(0 1 2e4)"))
     time, voltage = batch(tmp_path, "tran 0.5u 11m 0 0.5u", "v(z0)").T

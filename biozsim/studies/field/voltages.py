@@ -17,7 +17,6 @@ from biozsim.solver.moving_field import (
     reference_weights,
 )
 from biozsim.solver.pulsation import expand
-from biozsim.solver.reduction import EXPANSION_SHARE
 from biozsim.solver.system import factorise
 from biozsim.solver.variation import varying_edges
 from biozsim.studies.field.request import chosen
@@ -70,7 +69,7 @@ def node_voltages(
     zero = reference_weights(network, node_volumes(tissues), reference)
     tolerance = scenario.reduction.tolerance_pct * PERCENT
     changes = pulse_waves(scenario, tissues.anatomy.length).changes
-    pulsation = expand(tissues, changes, times, list(carriers), EXPANSION_SHARE * tolerance)
+    pulsation = expand(tissues, changes, times, list(carriers), tolerance)
     features, checked = pulsation.features(slice(None)), pulsation.spread_samples(CHECKED_SAMPLES)
     currents = source.current_ma * MA * pair_source(network, source.electrodes)
     volts = np.empty((grid.size, len(times), len(carriers)), complex)

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from biozsim.anatomy.pads import contact_ohm
 from biozsim.arrays import Array
 from biozsim.instrument.noise import noise_ohm
 from biozsim.instrument.presets import all_drives, front_end
-from biozsim.solver.sensitivity import contact_ohm
 from biozsim.studies.layouts.layout import Layout
 from biozsim.studies.layouts.prepared_body import PreparedBody
 from biozsim.studies.layouts.readings import read_drive

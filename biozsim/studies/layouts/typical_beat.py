@@ -10,7 +10,7 @@ from biozsim.errors import InputError, warn
 from biozsim.estimators import filters
 from biozsim.estimators.beats import find_beats
 from biozsim.estimators.fiducials import LOWPASS_HZ
-from biozsim.hemodynamics.waves import Change, pulse_waves
+from biozsim.hemodynamics.waves import Change, heart_driven, pulse_waves, systolic_sign
 from biozsim.instrument.noise import filter_taps
 from biozsim.instrument.presets import front_end
 from biozsim.recording import Recording, Signal
@@ -87,7 +87,7 @@ def typical_beat(scenario: Scenario, length_m: float) -> TypicalBeat:
             {}, empty[..., 0], empty, empty, empty[:, 0], np.zeros(_SAMPLES), empty[..., 0], None
         )
     # A region can shrink as the wave rises.
-    signs = np.array([_sign(scenario, name) for name in changes])[:, None, None]
+    signs = np.array([systolic_sign(scenario, name) for name in changes])[:, None, None]
     leading = next(iter(changes.values()))
     centre_s, period_s, whole_s = _find_beat(
         scenario, lambda y_m, at_s: signs.flat[0] * leading(y_m, at_s), length_m / 2
@@ -144,17 +144,7 @@ def _levels(names: list[str], waves: Array) -> Array:
 
 
 def _pulsing(scenario: Scenario, length_m: float) -> dict[str, Change]:
-    return {
-        name: change
-        for name, change in pulse_waves(scenario, length_m).changes.items()
-        if name in scenario.arteries
-        or ((variation := scenario.regions[name].variation) and variation.source == "pulse")
-    }
-
-
-def _sign(scenario: Scenario, name: str) -> int:
-    variation = scenario.regions[name].variation if name in scenario.regions else None
-    return -1 if variation and variation.amplitude_pct < 0 else 1
+    return heart_driven(scenario, pulse_waves(scenario, length_m).changes)
 
 
 def _find_beat(scenario: Scenario, change: Change, y_m: float) -> tuple[float, float, Array]:
