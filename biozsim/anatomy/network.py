@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +13,7 @@ from biozsim.anatomy.grid import ARRAY_AXIS, AXES, Edges, Grid, X, Y, Z, spread
 from biozsim.anatomy.mixing import Bundle, build_bundles
 from biozsim.anatomy.pads import place_pads
 from biozsim.anatomy.patches import Patches, build_patches
-from biozsim.anatomy.walls import Box, blend, wall_box
+from biozsim.anatomy.walls import Box, Wall, build_walls
 from biozsim.arrays import Array
 from biozsim.errors import warn
 from biozsim.scenario.experiment import Scenario
@@ -33,14 +34,14 @@ class Tissues:
     live: Array
     """Which nodes are in the body, [y, x, z]. The others are joined to nothing."""
 
+    @cached_property
+    def walls(self) -> Mapping[str, Wall]:
+        return build_walls(self.anatomy, self.grid)
+
     def admittivity(self, frequency_hz: float) -> Edges:
         """σ + jωε on each edge at rest, in S/m."""
-        x, y, z = (self.at_rest(axis, frequency_hz) for axis in AXES)
+        x, y, z = (self._painted(k, self._still(k, frequency_hz), frequency_hz) for k in AXES)
         return x, y, z
-
-    def at_rest(self, axis: int, frequency_hz: float, box: Box = _EVERYWHERE) -> Array:
-        """The admittivity of the edges along one axis."""
-        return self._painted(axis, self._still(axis, frequency_hz), frequency_hz, box)
 
     def admittance(self, frequency_hz: float, state: Mapping[str, Profile] | None = None) -> Edges:
         """Of each edge in siemens, with the parts in `state` changed. Their changes add."""
@@ -49,20 +50,20 @@ class Tissues:
             factor = self.grid.section_over_length(axis)
             total = rest * factor
             for name, profile in (state or {}).items():
-                box, (change,) = self.changes(name, axis, frequency_hz, [profile])
+                box, _, (change,) = self.changes(name, axis, frequency_hz, [profile])
                 total[box] += change * factor[box]
             edges.append(total)
         return edges[X], edges[Y], edges[Z]
 
     def changes(
         self, name: str, axis: int, frequency_hz: float, profiles: Sequence[Profile]
-    ) -> tuple[Box, list[Array]]:
-        """Where one part changes the admittivity of the edges along an axis, and by how much."""
+    ) -> tuple[Box, Array, list[Array]]:
+        """Of the edges along an axis that a part changes: their box, admittivity and changes."""
         part, y = self.anatomy.parts[name], self.grid.middles(axis, Y)
         levels = [np.atleast_1d(p(y) if callable(p) else p) for p in profiles]
         still = self._still(axis, frequency_hz)
-        if part.has_soft_wall:
-            box = wall_box(part, self.grid, max(level.max() for level in levels))
+        if name in self.walls:
+            box = self.walls[name].box(max(level.max() for level in levels))
             states = [
                 self._painted(axis, still, frequency_hz, box, {name: level}) for level in levels
             ]
@@ -71,7 +72,7 @@ class Tissues:
             stills = (self._still(axis, frequency_hz, {part.number: v[0]}) for v in levels)
             states = [self._painted(axis, changed, frequency_hz) for changed in stills]
         rest = self._painted(axis, still, frequency_hz, box)
-        return box, [state - rest for state in states]
+        return box, rest, [state - rest for state in states]
 
     def _still(
         self, axis: int, frequency_hz: float, changes: Mapping[int, float] | None = None
@@ -109,11 +110,9 @@ class Tissues:
             range(count)[span] for span, count in zip(box, (rows, *still.shape[1:]), strict=True)
         ]
         painted = np.broadcast_to(still, (rows, *still.shape[1:]))[box].copy()
-        for name, part in self.anatomy.parts.items():
-            if not part.has_soft_wall:
-                continue
-            level = levels.get(name, np.zeros(1))
-            own = wall_box(part, self.grid, level.max())
+        for name, wall in self.walls.items():
+            part, level = wall.part, levels.get(name, np.zeros(1))
+            own = wall.box(level.max())
             shared = [_overlap(span, reach) for span, reach in zip(spans, own, strict=True)]
             if not all(shared):
                 continue
@@ -126,9 +125,7 @@ class Tissues:
             scaled = np.zeros(1) if part.dilates else level
             inside = np.array([self._material(part.number, axis, frequency_hz, v) for v in scaled])
             growth = spread(level, Y) if part.dilates else 0.0
-            painted[local] = blend(
-                part, self.grid, axis, absolute, painted[local], spread(inside, Y), growth
-            )
+            painted[local] = wall.blend(axis, absolute, painted[local], spread(inside, Y), growth)
         return painted
 
 

@@ -9,7 +9,6 @@ from biozsim.anatomy.gaps import ANGLES, gap_spacing
 from biozsim.anatomy.grid import AXES
 from biozsim.anatomy.network import Network
 from biozsim.anatomy.pads import Pad
-from biozsim.anatomy.walls import spacing_across, wall_spacing
 from biozsim.arrays import Array
 from biozsim.scenario.experiment import Scenario
 from biozsim.units import MM
@@ -63,14 +62,12 @@ def coarse_places(scenario: Scenario, network: Network) -> list[str]:
 
 def _walls(network: Network, conductivity: Array) -> Iterator[_Demand]:
     anatomy = network.tissues.anatomy
-    for part in anatomy.parts.values():
-        if not (part.solid and part.has_soft_wall):
-            continue
-        spacing, radius = wall_spacing(part, network.grid), part.solid.half_size.min()
+    for wall in network.tissues.walls.values():
+        part, spacing, radius = wall.part, wall.spacing, wall.solid.half_size.min()
         if part.dilates:
             # The wall is spread over a cell, and must not carry blood into an insulator.
-            x, y, z = part.solid.surface(anatomy.length)
-            centre, reach = part.solid.axis_at(y), 1 + spacing / radius
+            x, y, z = wall.solid.surface(anatomy.length)
+            centre, reach = wall.solid.axis_at(y), 1 + spacing / radius
             x, z = (centre[..., k] + reach * (v - centre[..., k]) for k, v in enumerate((x, z)))
             numbers = anatomy.tissue_at(x, y, z, False)
             around = conductivity[numbers[numbers != AIR]]
@@ -81,11 +78,10 @@ def _walls(network: Network, conductivity: Array) -> Iterator[_Demand]:
 
 
 def _unresolved_gaps(network: Network) -> Iterator[str]:
-    anatomy = network.tissues.anatomy
-    for part in (part for part in anatomy.parts.values() if part.dilates):
-        wanted = _GAP_MARGIN * gap_spacing(anatomy, part)
-        if np.any(spacing_across(part, network.grid, ANGLES) > wanted):
-            yield part.key
+    for wall in network.tissues.walls.values():
+        wanted = _GAP_MARGIN * gap_spacing(network.tissues.anatomy, wall.part)
+        if np.any(wall.spacing_at(ANGLES) > wanted):
+            yield wall.part.key
 
 
 def _electrodes(scenario: Scenario, network: Network) -> Iterator[_Demand]:

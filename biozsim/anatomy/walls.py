@@ -7,138 +7,134 @@ lumen's volume. Across the wall the two tissues are then in series, and along it
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
 
-from biozsim.anatomy.geometry import Part
+from biozsim.anatomy.geometry import Anatomy, Part
 from biozsim.anatomy.grid import AXES, Grid, X, Y, Z, spread
+from biozsim.anatomy.solids import Solid
 from biozsim.arrays import Array
 
 Box = tuple[slice, ...]
 """Indices into an array of edges, [y, x, z]."""
 
-_WALL_WIDTH_VOXELS = 0.45
-_WALL_REACH = 5
-"""In standard deviations."""
+# Standard deviations of the wall's place.
+_DILATING_WIDTH_VOXELS, _STILL_WIDTH_VOXELS = 0.45, 0.1
+_MOST_WIDTH = 0.3
+_REACH_WIDTHS = 5
+# How much wider the wall gets in fine cells, for each unit of distance that it moves.
 _WIDENING = 0.5
-"""How much wider the wall gets in fine cells, for each unit of distance that it moves."""
 
 
-def wall_box(part: Part, grid: Grid, most_change: float) -> Box:
-    """The edges that the part can touch while it grows by up to this fraction."""
-    solid = part.solid
-    assert solid is not None
-    bounds = solid.bounds(grid.lines[Y][-1])
-    grown = 1 + max(most_change, 0) * part.dilates
-    scale = (grown + _WALL_REACH * _wall_width(part, grid) * np.sqrt(grown)) ** 0.5
-    spans = []
-    for axis in (Y, X, Z):
-        reach = solid.half_size[axis] * (scale - 1)
-        if np.isinf(reach):
-            spans.append(slice(None))
-        else:
-            low, high = np.searchsorted(grid.lines[axis], bounds[axis] + (-reach, reach))
-            spans.append(slice(max(int(low) - 1, 0), int(high) + 1))
-    return tuple(spans)
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """One part's soft wall on a grid."""
+
+    part: Part
+    solid: Solid
+    grid: Grid
+    bounds: Array
+    spacing: float
+    """The grid's widest across it."""
+
+    @property
+    def width(self) -> float:
+        """The standard deviation of its place, as a share of the part's volume."""
+        dimensions = 3 if self.solid.shape == "ellipsoid" else 2
+        voxels = _DILATING_WIDTH_VOXELS if self.part.dilates else _STILL_WIDTH_VOXELS
+        return min(dimensions * voxels * self.spacing / self.solid.half_size.min(), _MOST_WIDTH)
+
+    def box(self, most_change: float) -> Box:
+        """The edges that it can touch while the part grows by up to this fraction."""
+        grown = 1 + max(most_change, 0) * self.part.dilates
+        scale = (grown + _REACH_WIDTHS * self.width * np.sqrt(grown)) ** 0.5
+        spans = []
+        for axis in (Y, X, Z):
+            reach = self.solid.half_size[axis] * (scale - 1)
+            if np.isinf(reach):
+                spans.append(slice(None))
+            else:
+                ends = self.bounds[axis] + (-reach, reach)
+                low, high = np.searchsorted(self.grid.lines[axis], ends)
+                spans.append(slice(max(int(low) - 1, 0), int(high) + 1))
+        return tuple(spans)
+
+    def blend(
+        self, edge_axis: int, box: Box, outside: Array, inside: Array, growth: Array | float
+    ) -> Array:
+        """The admittivity on the edges in `box`, with the part's volume grown by a fraction."""
+        spans = (box[1], box[0], box[2])
+        middles = [spread(self.grid.middles(edge_axis, axis)[spans[axis]], axis) for axis in AXES]
+        if self.solid.uniform:
+            middles[Y] = middles[Y][:1]
+        share = self._share(edge_axis, spans, middles, np.asarray(growth))
+        normal = self.solid.normal(*middles)
+        squared = sum(component**2 for component in normal)
+        across = (normal[edge_axis] ** 2 + 1e-20) / (squared + 3e-20)
+        air = outside == 0
+        outside = np.where(air, 1, outside)
+        parallel = outside + share * (inside - outside)
+        series = outside * inside / (inside + share * (outside - inside))
+        # Current meets a better conductor square on, and slides along a worse one. Weighting the
+        # two by the contrast removes most of the error of a slanted wall on square cells.
+        crossing = across * inside / (across * inside + (1 - across) * outside)
+        return np.where(air, 0, 1 / (crossing / series + (1 - crossing) / parallel))
+
+    def spacing_at(self, angle: Array) -> Array:
+        """What it is spread over at these angles around a rod: less where the cells are finer."""
+        if not self._follows_cells:
+            return np.full(angle.shape, self.spacing)
+        x, z = np.moveaxis(self.solid.centre[[X, Z]] + self.solid.rim(angle), -1, 0)
+        across, down = self.grid.step_near(X, x), self.grid.step_near(Z, z)
+        return np.minimum(np.hypot(across * np.cos(angle), down * np.sin(angle)), self.spacing)
+
+    @property
+    def _follows_cells(self) -> bool:
+        return self.part.dilates and self.solid.uniform
+
+    def _width_at(self, places: Sequence[Array], growth: Array) -> Array | float:
+        if not self._follows_cells:
+            return self.width
+        # It depends on the direction alone, so each ray from the axis keeps its share of the lumen.
+        x, z = ((places[k] - self.solid.centre[k]) / self.solid.half_size[k] for k in (X, Z))
+        fineness = self.spacing_at(np.arctan2(z, x)) / self.spacing
+        # A wall that moves far leaves the fine cells behind.
+        stays = np.exp(-((_WIDENING * growth / self.width) ** 2))
+        return self.width * np.sqrt(1 + stays * (fineness**2 - 1))
+
+    def _share(
+        self, edge_axis: int, spans: Sequence[slice], middles: Sequence[Array], growth: Array
+    ) -> Array:
+        """How much of each edge's cell is inside the part."""
+        grid, coarseness = self.grid, self.spacing / self.solid.half_size.min()
+        count = min(max(3 if self.part.dilates else 6, math.ceil(8 * coarseness)), 24)
+        places = []
+        for axis in AXES:
+            if axis == Y and self.solid.shape == "rod":
+                places.append([middles[Y]])
+                continue
+            ends = grid.lines[axis] if axis == edge_axis else grid.faces(axis)
+            low, step = (spread(values[spans[axis]], axis) for values in (ends[:-1], np.diff(ends)))
+            places.append([low + step * (k + 0.5) / count for k in range(count)])
+        width = self._width_at(middles, growth) * np.sqrt(1 + growth)
+        down = np.stack(places[Z])
+        shares = (
+            ndtr((1 + growth - self.solid.enclosed(x, y, down)) / width).mean(axis=0)
+            for x in places[X]
+            for y in places[Y]
+        )
+        return np.asarray(sum(shares)) / (len(places[X]) * len(places[Y]))
 
 
-def blend(
-    part: Part,
-    grid: Grid,
-    edge_axis: int,
-    box: Box,
-    outside: Array,
-    inside: Array | complex,
-    growth: Array | float,
-) -> Array:
-    """The admittivity on the edges in `box`, with the part's volume grown by a fraction."""
-    solid = part.solid
-    assert solid is not None
-    spans = (box[1], box[0], box[2])
-    middles = [spread(grid.middles(edge_axis, axis)[spans[axis]], axis) for axis in AXES]
-    if solid.uniform:
-        middles[Y] = middles[Y][:1]
-    share = _share(part, grid, edge_axis, spans, middles, np.asarray(growth))
-    normal = solid.normal(*middles)
-    squared = sum(component**2 for component in normal)
-    across = (normal[edge_axis] ** 2 + 1e-20) / (squared + 3e-20)
-    air = outside == 0
-    outside = np.where(air, 1, outside)
-    parallel = outside + share * (inside - outside)
-    series = outside * inside / (inside + share * (outside - inside))
-    # Current meets a better conductor square on, and slides along a worse one. Weighting the two
-    # directions by the contrast removes most of the error of a slanted wall on square cells.
-    crossing = across * inside / (across * inside + (1 - across) * outside)
-    return np.where(air, 0, 1 / (crossing / series + (1 - crossing) / parallel))
-
-
-def wall_spacing(part: Part, grid: Grid) -> float:
-    """The widest spacing of the grid across the part's wall."""
-    solid = part.solid
-    assert solid is not None
-    bounds = solid.bounds(grid.lines[Y][-1])
-    axes = AXES if solid.shape == "ellipsoid" else (X, Z)
-    return max(grid.widest_step(axis, *bounds[axis]) for axis in axes)
-
-
-def spacing_across(part: Part, grid: Grid, angle: Array) -> Array:
-    """The spacing that the wall is spread over, at these angles around a rod."""
-    solid, widest = part.solid, wall_spacing(part, grid)
-    assert solid is not None
-    if not (part.dilates and solid.uniform):
-        return np.full(angle.shape, widest)
-    x, z = np.moveaxis(solid.centre[[X, Z]] + solid.rim(angle), -1, 0)
-    local = np.hypot(np.cos(angle) * grid.step_near(X, x), np.sin(angle) * grid.step_near(Z, z))
-    return np.minimum(local, widest)
-
-
-def _wall_width(part: Part, grid: Grid) -> float:
-    """The standard deviation of the wall's place, as a share of the part's volume."""
-    assert part.solid is not None
-    dimensions = 3 if part.solid.shape == "ellipsoid" else 2
-    voxels = _WALL_WIDTH_VOXELS if part.dilates else 0.1
-    return min(dimensions * voxels * wall_spacing(part, grid) / part.solid.half_size.min(), 0.3)
-
-
-def _local_width(part: Part, grid: Grid, places: Sequence[Array], growth: Array) -> Array:
-    """`_wall_width`, less where a straight wall has finer cells across it than its widest."""
-    solid, widest = part.solid, _wall_width(part, grid)
-    assert solid is not None
-    # It depends on the direction alone, so each ray from the axis keeps its share of the lumen.
-    across, down = ((places[k] - solid.centre[k]) / solid.half_size[k] for k in (X, Z))
-    local = widest * spacing_across(part, grid, np.arctan2(down, across)) / wall_spacing(part, grid)
-    # A wall that moves far leaves those cells behind.
-    stays = np.exp(-((_WIDENING * growth / widest) ** 2))
-    return np.sqrt(local**2 * stays + widest**2 * (1 - stays))
-
-
-def _share(
-    part: Part,
-    grid: Grid,
-    edge_axis: int,
-    spans: Sequence[slice],
-    middles: Sequence[Array],
-    growth: Array,
-) -> Array:
-    """How much of each edge's cell is inside the part."""
-    solid = part.solid
-    assert solid is not None
-    coarseness = wall_spacing(part, grid) / solid.half_size.min()
-    count = min(max(3 if part.dilates else 6, math.ceil(8 * coarseness)), 24)
-    places = []
-    for axis in AXES:
-        if axis == Y and solid.shape == "rod":
-            places.append([middles[Y]])
-            continue
-        bounds = grid.lines[axis] if axis == edge_axis else grid.faces(axis)
-        low, step = (spread(values[spans[axis]], axis) for values in (bounds[:-1], np.diff(bounds)))
-        places.append([low + step * (k + 0.5) / count for k in range(count)])
-    width = _local_width(part, grid, middles, growth) * np.sqrt(1 + growth)
-    down = np.stack(places[Z])
-    shares = (
-        ndtr((1 + growth - solid.enclosed(x, y, down)) / width).mean(axis=0)
-        for x in places[X]
-        for y in places[Y]
-    )
-    return np.asarray(sum(shares)) / (len(places[X]) * len(places[Y]))
+def build_walls(anatomy: Anatomy, grid: Grid) -> dict[str, Wall]:
+    """By the name of each part that has one."""
+    walls = {}
+    for name, part in anatomy.parts.items():
+        if part.solid and part.has_soft_wall:
+            bounds = part.solid.bounds(anatomy.length)
+            axes = AXES if part.solid.shape == "ellipsoid" else (X, Z)
+            spacing = max(grid.widest_step(axis, *bounds[axis]) for axis in axes)
+            walls[name] = Wall(part, part.solid, grid, bounds, spacing)
+    return walls

@@ -54,15 +54,17 @@ class Course:
         count = self.levels.shape[1]
         return chebyshev.chebvander(2 * y / self.length - 1, count - 1) @ _fit(count)
 
-    def coefficients(self, tissues: Tissues, axis: int, frequency_hz: float) -> tuple[Box, Array]:
-        """The admittivity that goes with each of `powers`, on a box of edges: (degree, y, x, z)."""
+    def coefficients(
+        self, tissues: Tissues, axis: int, frequency_hz: float
+    ) -> tuple[Box, Array, Array]:
+        """A box of edges, their admittivity at rest, and for each of `powers` (degree, y, x, z)."""
         low, high = self.span
         changes = low + (high - low) * (1 + chebyshev.chebpts1(self.degree + 1)) / 2
-        box, values = tissues.changes(self.name, axis, frequency_hz, list(changes))
+        box, rest, values = tissues.changes(self.name, axis, frequency_hz, list(changes))
         coefficients = np.tensordot(_fit(self.degree + 1)[1:], np.array(values), 1)
-        sizes = _sizes(coefficients, tissues.at_rest(axis, frequency_hz, box)).sum(axis=1)
+        sizes = _sizes(coefficients, rest).sum(axis=1)
         matters = sizes > _NEGLIGIBLE * sizes.max(axis=(1, 2, 3), keepdims=True, initial=0)
-        return box, coefficients * matters.any(axis=0)
+        return box, rest, coefficients * matters.any(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,10 +155,8 @@ def _strengths(
         for frequency_hz in frequencies_hz:
             totals = np.zeros((2, degree))
             for axis in AXES:
-                box, values = trial.coefficients(tissues, axis, frequency_hz)
-                totals += _sizes(values, tissues.at_rest(axis, frequency_hz, box)).sum(
-                    axis=(2, 3, 4)
-                )
+                _, rest, values = trial.coefficients(tissues, axis, frequency_hz)
+                totals += _sizes(values, rest).sum(axis=(2, 3, 4))
             shares += [total / (total.sum() or 1) for total in totals]
         strengths = np.max(shares, axis=0)
         tails = np.cumsum(strengths[::-1])[::-1]

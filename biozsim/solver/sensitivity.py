@@ -49,7 +49,7 @@ class MidPulse(Tissues):
         edges = super().admittivity(frequency_hz)
         for name, level in self.levels.items():
             for axis in AXES if level else ():
-                box, (change,) = self.changes(name, axis, frequency_hz, [level])
+                box, _, (change,) = self.changes(name, axis, frequency_hz, [level])
                 edges[axis][box] += change
         return edges[X], edges[Y], edges[Z]
 
@@ -58,7 +58,7 @@ class MidPulse(Tissues):
         for part, (name, level) in enumerate(self.levels.items()):
             for axis in AXES:
                 around = [level - _HALF_STEP, level + _HALF_STEP]
-                box, (below, above) = self.changes(name, axis, frequency_hz, around)
+                box, _, (below, above) = self.changes(name, axis, frequency_hz, around)
                 yield part, axis, box, (above - below) / (2 * _HALF_STEP)
 
 

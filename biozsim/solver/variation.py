@@ -38,7 +38,7 @@ def varying_edges(
         (first, second), factor = grid.ends(axis), grid.section_over_length(axis)
         start = 0
         for course in pulsation.courses:
-            box, coefficients = course.coefficients(tissues, axis, frequency_hz)
+            box, _, coefficients = course.coefficients(tissues, axis, frequency_hz)
             matters = np.broadcast_to(coefficients.any(axis=0), factor[box].shape)
             rows, edges = matters.any(axis=(1, 2)), matters.any(axis=0)
             admittance = coefficients[..., edges] * factor[box][:, edges]

@@ -141,7 +141,7 @@ def _variation(
             yield from _powers(course, f"{rows}{row}")
     values = []
     for frequency_hz in flat.elements.frequencies_hz:
-        box, coefficients = course.coefficients(tissues, axis, frequency_hz)
+        box, _, coefficients = course.coefficients(tissues, axis, frequency_hz)
         values.append((coefficients * factors[axis][box]).reshape(course.degree, -1).T)
     numbers = sum(f.size for f in factors[:axis]) + np.arange(factors[axis].size)
     numbers = numbers.reshape(factors[axis].shape)[box].ravel()
