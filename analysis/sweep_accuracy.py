@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 import biozsim
-from biozsim.studies.sweep.job import sweep
-from biozsim.studies.sweep.placing import sweep_scenario
 
 VARY = {
     "group.all.across_mm": "-12:12",
@@ -24,15 +22,16 @@ VARY = {
 }
 
 
-def main(name="wrist", count="12"):
+def main(name="wrist", count="10"):
     warnings.simplefilter("ignore", biozsim.BiozsimWarning)
     scenario = biozsim.load(name, {"pulse.source": "beat", "recording.duration_s": 4})
-    table = sweep(scenario, VARY, samples=500)
+    table = biozsim.sweep(scenario, VARY, samples=500)
     possible = table[table["reason"] == ""]
     rows = []
     for point in np.random.default_rng(0).choice(possible["point"].unique(), int(count), False):
         own = possible[possible["point"] == point]
-        result = biozsim.simulate(sweep_scenario(scenario, own.iloc[0][list(VARY)]), "native")
+        alone = biozsim.sweep_scenario(scenario, own.iloc[0][list(VARY)])
+        result = biozsim.simulate(alone, "native")
         beats = biozsim.find_beats(result.recording)
         ptt_ms = biozsim.transit_time(beats, *own["channel"]).median_ms
         for row in own.itertuples():

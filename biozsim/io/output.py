@@ -16,6 +16,7 @@ from biozsim.io.failures import writing
 
 # The digests of the files that biozsim wrote, so that it knows them from the user's.
 LEDGER = ".biozsim-files.json"
+PARTIAL = ".biozsim-partial"
 _STAGING = ".biozsim-staging-"
 
 
@@ -52,21 +53,19 @@ def staged(folder: str | Path, optional: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write one file, outside the ledger, in a folder that the caller has `locked`.
+    """Write one file, outside the ledger. It has its name only once it is all on the disk.
 
-    It has its name only once it is all on the disk. What a killed process leaves, the next call
-    overwrites and the next `staged` removes.
+    The caller must be the folder's only such writer, and removes the `PARTIAL` that a kill left.
     """
-    partial = path.parent / f"{_STAGING}file" / "partial"
+    partial = path.with_name(PARTIAL)
     try:
-        partial.parent.mkdir(exist_ok=True)
         with partial.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
     finally:
-        shutil.rmtree(partial.parent, ignore_errors=True)
+        partial.unlink(missing_ok=True)
 
 
 @contextmanager

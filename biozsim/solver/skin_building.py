@@ -18,9 +18,11 @@ from biozsim.solver.skin import Skin, Wall
 
 # From one solved section to the next, the wavenumber grows by about this much.
 _GROWTH = 1.45
+# The depth over which the resistivity under a pad is taken.
 _NEAR_M = 2e-3
 _MOST_SOURCES = 240
 _SAMPLES_PER_SOURCE = 16
+# A wall keeps the patterns whose strength is over this share of the first's.
 _MOST_PATTERNS, _PATTERN_TOLERANCE = 40, 4e-3
 
 

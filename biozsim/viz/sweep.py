@@ -13,7 +13,10 @@ from matplotlib.figure import Figure
 from biozsim.arrays import Array
 from biozsim.viz.report import new_figure, plain
 
-_MOST_CHANNELS, _MOST_LINES, _MOST_PANELS, _MOST_DOTS, _BINS = 6, 6, 12, 4000, 16
+_MOST_CHANNELS, _MOST_LINES, _MOST_PANELS = 6, 6, 12
+_MOST_DOTS, _MOST_MARKERS, _MOST_TICKS, _BINS = 4000, 60, 12, 16
+# Near a null a few values are extreme, so a map of more points than this leaves them off its scale.
+_MOST_UNCLIPPED = 200
 
 
 def sweep_figure(table: pd.DataFrame, keys: Sequence[str], column: str, label: str) -> Figure:
@@ -63,11 +66,12 @@ def _positions(axes: Axes, axis: str, values: pd.Series) -> Array:
     axes.set(**{f"{axis}label": plain(str(values.name))})
     if not pd.api.types.is_numeric_dtype(values):
         codes, names = pd.factorize(values)
-        step = len(names) // 12 + 1
+        step = len(names) // _MOST_TICKS + 1
         labels = [plain(shorten(name, 30, placeholder="…")) for name in names[::step]]
         getattr(axes, f"set_{axis}ticks")(range(0, len(names), step), labels, fontsize=8)
         return codes
     low, middle, high = np.quantile(values.unique(), [0, 0.5, 1])
+    # Values that crowd at the low end of a wide range, as carriers do.
     if low > 0 and high > 30 * low and middle < 0.2 * high:
         axes.set(**{f"{axis}scale": "log"})
     return values.to_numpy(float)
@@ -82,7 +86,7 @@ def _lines(axes: Axes, series: dict[str, pd.DataFrame], key: str, column: str, l
     line = "-" if pd.api.types.is_numeric_dtype(whole[key]) else ""
     for number, (name, rows) in enumerate(series.items()):
         order = places[rows.index].sort_values(kind="stable")
-        marker = "osD^v<"[number] if len(rows) <= 60 or not line else ""
+        marker = "osD^v<"[number] if len(rows) <= _MOST_MARKERS or not line else ""
         style: dict[str, Any] = {"color": f"C{number}", "mfc": "none", "ms": 5}
         axes.plot(order, rows[column][order.index], marker + line, label=plain(name), **style)
         for other in filter(rows.__contains__, beside):
@@ -95,8 +99,8 @@ def _lines(axes: Axes, series: dict[str, pd.DataFrame], key: str, column: str, l
 def _map(axes: Axes, rows: pd.DataFrame, keys: Sequence[str], column: str, label: str) -> None:
     x, y = (_positions(axes, axis, rows[key]) for axis, key in zip("xy", keys, strict=True))
     values = rows[column].to_numpy(float)
-    # Near a null a few values are extreme, and would take the whole scale.
-    low, high = np.quantile(values[np.isfinite(values)], [0.01, 0.99] if len(x) > 200 else [0, 1])
+    clipped = len(x) > _MOST_UNCLIPPED
+    low, high = np.quantile(values[np.isfinite(values)], [0.01, 0.99] if clipped else [0, 1])
     (across, column_of), (up, row_of) = (np.unique(each, return_inverse=True) for each in (x, y))
     axes.set_facecolor("0.88")
     if len(across) * len(up) <= 2 * len(rows):
@@ -108,8 +112,7 @@ def _map(axes: Axes, rows: pd.DataFrame, keys: Sequence[str], column: str, label
         some = slice(_MOST_DOTS)
         size = np.clip(15_000 / len(x[some]), 6, 60)
         drawn = axes.scatter(x[some], y[some], size, values[some], vmin=low, vmax=high, lw=0)  # type: ignore[assignment]
-    cut = "both" if len(x) > 200 else "neither"
-    axes.figure.colorbar(drawn, ax=axes, label=label, extend=cut)
+    axes.figure.colorbar(drawn, ax=axes, label=label, extend="both" if clipped else "neither")
 
 
 def _edges(centres: Array, scale: str) -> Array:

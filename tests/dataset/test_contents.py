@@ -10,6 +10,7 @@ from biozsim.errors import BiozsimWarning
 from biozsim.hemodynamics.circulation import circulate
 from biozsim.scenario.loading import parse
 from biozsim.studies.dataset import subject
+from biozsim.studies.dataset.loader import recording_of
 from biozsim.studies.dataset.recipe import checked_recipe
 from biozsim.studies.dataset.subject_file import split_of
 from biozsim.studies.population import draw_subject
@@ -55,9 +56,10 @@ def test_the_stored_scenario_gives_the_stored_signals(plain, tmp_path):
 def test_the_labels_agree_with_the_stored_waves(plain):
     for number in plain.subjects():
         variables, beats = plain.variables(number), plain.beats(number)
+        clean = recording_of(variables, clean=True)
         time_s, pressure = variables["time_s"], variables["true_pressure_mmhg"].to_numpy()
-        size = abs(plain.recording(number, clean=True)["proximal"].values)
-        ecg = plain.recording(number, clean=True)["ecg"]
+        size = abs(clean["proximal"].values)
+        ecg = clean["ecg"]
         assert (np.interp(beats["r_peak_s"][:-1], ecg.time_s, ecg.values) > 0.8).all()
         whole = beats.assign(next_s=beats["foot_s"].shift(-1)).query("next_s < 8")
         assert len(whole) >= 4

@@ -69,6 +69,7 @@ def test_wfdb_opens_its_export(rich, tmp_path):
     index = export_dataset(rich.folder, tmp_path, "wfdb")
     assert index["protocol"].tolist() == ["rest", "valsalva"] * 2
     variables, beats = rich.variables(0, 2), rich.beats(0, 2)
+    assert index["systolic_mmhg"][2] == beats["systolic_mmhg"].mean() != index["systolic_mmhg"][0]
     name = str(tmp_path / index["file"][2]).removesuffix(".hea")
     record, marks = wfdb.rdrecord(name), wfdb.rdann(name, "atr")
     assert (record.fs, record.sig_name[0], record.units[0]) == (125, "pres_du_coude_re_ohm", "ohm")

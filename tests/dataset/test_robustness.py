@@ -19,11 +19,6 @@ def no_card(monkeypatch):
     monkeypatch.setattr("biozsim.studies.dataset.job.write_card", lambda *x: x[-1].touch())
 
 
-def leave_half_a_subject(folder):
-    (folder / ".biozsim-staging-file").mkdir()
-    (folder / ".biozsim-staging-file/partial").write_bytes(b"half a subject")
-
-
 def wait_for(condition, process):
     deadline = time.monotonic() + 300
     while not condition():
@@ -72,7 +67,7 @@ def test_a_set_is_extended_past_a_full_disk(plain, make, tmp_path, contents, mon
         patch.setattr(os, "fsync", full)
         make(tmp_path, 4)
     assert contents(tmp_path) == before
-    leave_half_a_subject(tmp_path)
+    (tmp_path / ".biozsim-partial").write_bytes(b"half a subject")
     assert make(tmp_path, 4)["made"] == 2
     after, others = contents(tmp_path), dict.fromkeys([".biozsim-files.json", "card.html"])
     assert after | others == contents(plain.folder) | others
@@ -90,7 +85,7 @@ def test_a_set_is_extended_past_a_full_disk(plain, make, tmp_path, contents, mon
     ],
 )
 def test_a_different_dataset_is_refused_untouched(copy, make, contents, values, options, said):
-    leave_half_a_subject(copy)
+    (copy / ".biozsim-partial").write_bytes(b"half a subject")
     before = contents(copy)
     with pytest.raises(InputError, match=said):
         make(copy, 6, values, **options)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from biozsim.hemodynamics import norms
 from biozsim.instrument.presets import all_drives, front_end
-from biozsim.studies.dataset.loader import Dataset
+from biozsim.studies.dataset.loader import Dataset, recording_of
 from biozsim.studies.dataset.recipe import Recipe
 from biozsim.studies.dataset.subject import CHECK_EVERY, CHECK_LIMIT_PCT
 from biozsim.studies.dataset.subject_file import SPLITS, Header
@@ -133,8 +133,8 @@ def _contents(recipe: Recipe, dataset: Dataset) -> Section:
         figures.append(
             example_figure(
                 f"Subject {subject}",
-                dataset.recording(subject),
-                dataset.recording(subject, clean=True),
+                recording_of(first, clean=False),
+                recording_of(first, clean=True),
                 first["true_pressure_mmhg"].to_numpy(),
                 dataset.beats(subject),
             )

@@ -15,6 +15,7 @@ from biozsim.errors import InputError, suggest
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv
 from biozsim.studies.dataset.folder import CARD, INDEX, MANIFEST
+from biozsim.studies.dataset.labels import beat_summary
 from biozsim.studies.dataset.loader import Selection, open_dataset
 from biozsim.studies.dataset.subject_file import file_name
 
@@ -56,6 +57,7 @@ def export_dataset(
                         "file": _WRITERS[format](variables, beats, staging, stem),
                         **{key: variables.attrs[key] for key in ("protocol", "wearing")},
                         **about.drop(["file", "recordings"]),
+                        **beat_summary(beats),
                     }
                 )
             done(count + 1)

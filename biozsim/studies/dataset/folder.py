@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from biozsim.errors import InputError
-from biozsim.io.output import check_output, locked, write_whole
+from biozsim.io.output import PARTIAL, check_output, locked, write_whole
 from biozsim.io.text import decode
 from biozsim.studies.dataset.subject_file import FORMAT, Header, read_header, subject_files
 
@@ -70,6 +70,7 @@ def claimed(folder: Path, manifest: Mapping[str, Any]) -> Iterator[dict[int, Hea
         with locked(folder):
             if found is None and os.path.lexists(folder / MANIFEST):
                 raise _busy(folder)
+            (folder / PARTIAL).unlink(missing_ok=True)
             if found is None or found["id"] != manifest["id"]:
                 write_whole(folder / MANIFEST, json.dumps(manifest, indent=2).encode() + b"\n")
                 held.enter_context(_lock(folder))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from biozsim import progress
 from biozsim.errors import BiozsimError, warn
-from biozsim.io.output import locked, staged, write_whole
+from biozsim.io.output import staged, write_whole
 from biozsim.io.writers import write_csv
 from biozsim.scenario.experiment import Scenario
 from biozsim.spice.runner import find_library
@@ -107,7 +107,7 @@ def _make(
     with progress.task(title, len(missing)) as done:
         for number, content in pool.map(partial(make_subject, recipe, check), missing):
             if isinstance(content, bytes):
-                with _writing(folder), locked(folder):
+                with _writing(folder):
                     write_whole(folder / file_name(number), content)
                 made[number] = read_header(folder / file_name(number), recipe.manifest["id"])
                 if len(made) == 1:

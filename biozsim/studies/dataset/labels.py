@@ -65,15 +65,20 @@ def subject_labels(
 ) -> dict[str, Any]:
     """Who the subject is, what the user's own distributions gave, and the means of the beats."""
     artery = scenario.arteries[places[0].artery]
-    by_channel = [
-        name for site in places for name in (f"z_{site.channel}_ohm", f"dz_pp_{site.channel}_mohm")
-    ]
     return {
         **{key: getattr(scenario.person, key) for key in _OF_PERSON},
         "artery_depth_mm": artery.depth_mm,
         "artery_diameter_mm": artery.diameter_mm,
         "artery_distance_mm": places[0].distance_mm,
         **{key: drawn[key] for key in scenario.population.vary},
+        **beat_summary(beats),
+    }
+
+
+def beat_summary(beats: pd.DataFrame) -> dict[str, Any]:
+    """The counts and the mean labels of one recording."""
+    by_channel = [name for name in map(str, beats) if name.startswith(("z_", "dz_pp_"))]
+    return {
         "beats": len(beats),
         "artefact_beats": int(beats["artefact"].sum()),
         **{name: float(beats[name].mean()) for name in (*_MEANS, *by_channel)},

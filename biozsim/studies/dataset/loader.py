@@ -60,12 +60,7 @@ class Dataset:
 
     def recording(self, subject: int, recording: int = 0, *, clean: bool = False) -> Recording:
         """For the estimators: what was measured, or with `clean` what faultless devices would."""
-        variables = self.variables(subject, recording)
-        if clean:
-            variables = variables.filter_by_attrs(clean=lambda name: name is not None)
-            for item in variables.data_vars.values():
-                item.attrs["channel"] = item.attrs["clean"]
-        return recording_from_dataset(variables)
+        return recording_of(self.variables(subject, recording), clean=clean)
 
     def beats(self, subject: int, recording: int = 0) -> pd.DataFrame:
         """The true labels, with a row for each heartbeat."""
@@ -123,6 +118,15 @@ def open_dataset(folder: str | Path) -> Dataset:
     folder = Path(folder).absolute()
     manifest = read_manifest(folder)
     return Dataset(folder, manifest, index_of(read_headers(folder, manifest)))
+
+
+def recording_of(variables: xr.Dataset, *, clean: bool) -> Recording:
+    if clean:
+        # The copy has attributes of its own.
+        variables = variables.filter_by_attrs(clean=lambda name: name is not None).copy()
+        for item in variables.data_vars.values():
+            item.attrs["channel"] = item.attrs["clean"]
+    return recording_from_dataset(variables)
 
 
 def index_of(headers: Mapping[int, Header]) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def _find_outline(body: Body, y: float) -> Outline:
     return skin
 
 
-_outline: Callable[[Body, float], Outline] = lru_cache(16)(_find_outline)
+_outline: Callable[..., Outline] = lru_cache(16)(_find_outline)
 
 
 def outline_under(pads: Sequence[Pad], body: Body) -> Outline:

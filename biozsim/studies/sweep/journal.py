@@ -65,9 +65,9 @@ def open_journal(path: Path | None) -> Iterator[Journal]:
             raise InputError(f"--out: the same sweep is running in {path.parent} now") from None
         earlier, length = read_journal(path)
         file.truncate(length)
-        if not length:
-            _append(file, {"format": FORMAT})
         try:
+            if not length:
+                _append(file, {"format": FORMAT})
             yield Journal(file, earlier)
         except BaseException:
             if path.exists() and path.stat().st_size <= len(json.dumps({"format": FORMAT})) + 1:
