@@ -104,8 +104,11 @@ def _kinds(numbers: Array, axis: int, count: int, materials: int) -> tuple[Array
     lines = _by_cell(numbers, axis, count)
     kind = lines[..., 0].astype(np.int32)
     cut = (lines != lines[..., :1]).any(axis=-1)
-    distinct, which = np.unique(np.sort(lines[cut], axis=-1), axis=0, return_inverse=True)
-    kind[cut] = materials + which.ravel()
+    mixes = np.sort(lines[cut], axis=-1)
+    # As bytes, rows sort far faster.
+    rows = mixes.view(f"V{count * mixes.itemsize}")
+    _, firsts, which = np.unique(rows, return_index=True, return_inverse=True)
+    distinct, kind[cut] = mixes[firsts], materials + which.ravel()
     kind[_gaps(lines == AIR).any(axis=-1)] = AIR
     pure = np.eye(materials)
     return np.vstack([pure, pure[distinct].mean(axis=1)]), np.moveaxis(kind, -1, ARRAY_AXIS[axis])

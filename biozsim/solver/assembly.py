@@ -51,3 +51,9 @@ def factorise_sparse(matrix: sparse.sparray) -> SuperLU:
 def real_if_it_is(values: Array) -> Array:
     """Real arithmetic takes a third of the time."""
     return values if np.any(values.imag) else np.ascontiguousarray(values.real)
+
+
+def real_product(matrix: Array, values: Array) -> Array:
+    """A real matrix times the first axis of `values`, without making the matrix complex."""
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    return (matrix @ flat.view(float)).view(flat.dtype).reshape(len(matrix), *values.shape[1:])

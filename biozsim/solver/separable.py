@@ -15,7 +15,7 @@ from biozsim.anatomy.grid import Grid, X, Y, Z
 from biozsim.anatomy.network import Tissues
 from biozsim.anatomy.patches import Patches
 from biozsim.arrays import Array
-from biozsim.solver.assembly import factorise_sparse, real_if_it_is
+from biozsim.solver.assembly import factorise_sparse, real_if_it_is, real_product
 
 _MOST_KEPT_PROFILES = 16
 
@@ -35,12 +35,12 @@ class ModalBody:
     def to_modes(self, sources: Array) -> Array:
         """(grid nodes, sources) → (modes, section nodes, sources)."""
         sections = sources.reshape(self.grid.shape[0], -1, sources.shape[1])
-        return _real_product(self.modes.T, sections.take(self.nodes, axis=1))
+        return real_product(self.modes.T, sections.take(self.nodes, axis=1))
 
     def from_modes(self, amplitudes: Array) -> Array:
         rows, columns, depths = self.grid.shape
         potentials = np.zeros((rows, columns * depths, amplitudes.shape[2]), complex)
-        potentials[:, self.nodes] = _real_product(self.modes, amplitudes)
+        potentials[:, self.nodes] = real_product(self.modes, amplitudes)
         return potentials.reshape(self.grid.size, -1)
 
     def solve_mode(self, mode: int, sources: Array) -> Array:
@@ -113,7 +113,7 @@ def with_electrodes(
     fields = np.stack([body.solve_mode(mode, sources)[kept] for mode in range(len(amounts))])
     responses = profiles.T @ (fields if kept is touched else fields[:, touched])
     flat = amounts.reshape(-1, amounts.shape[2])
-    mutual = _real_product(flat.T, (responses @ amounts).reshape(flat.shape))
+    mutual = real_product(flat.T, (responses @ amounts).reshape(flat.shape))
     coupling = linalg.lu_factor(np.eye(len(shunt)) + shunt @ mutual)
 
     def solve(currents: Array) -> Array:
@@ -147,7 +147,7 @@ def _patch_modes(body: ModalBody, patches: Patches) -> tuple[Array, Array, Array
     used = strips[np.flatnonzero(np.diff(strips.indptr))].toarray()
     _, strengths, profiles = linalg.svd(used, full_matrices=False)
     profiles = profiles[strengths > 1e-11 * strengths[0]].T
-    amounts = _real_product(body.modes.T, (strips @ profiles).reshape(rows, count, -1))
+    amounts = real_product(body.modes.T, (strips @ profiles).reshape(rows, count, -1))
     place = np.zeros(columns * depths, int)
     place[body.nodes] = np.arange(len(body.nodes))
     return place[under], profiles, np.ascontiguousarray(amounts.transpose(0, 2, 1))
@@ -164,9 +164,3 @@ def modes_along(grid: Grid) -> tuple[Array, Array]:
 
 def _difference(count: int) -> sparse.sparray:
     return sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
-
-
-def _real_product(matrix: Array, values: Array) -> Array:
-    """A real matrix times the first axis of `values`, without making the matrix complex."""
-    flat = np.ascontiguousarray(values).reshape(len(values), -1)
-    return (matrix @ flat.view(float)).view(flat.dtype).reshape(len(matrix), *values.shape[1:])

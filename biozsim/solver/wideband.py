@@ -15,6 +15,7 @@ import numpy as np
 from biozsim import progress
 from biozsim.anatomy.network import Network
 from biozsim.arrays import Array
+from biozsim.solver.assembly import real_product
 from biozsim.solver.pruning import fewest_modes, fewest_states, whitening
 from biozsim.solver.pulsation import Pulsation
 from biozsim.solver.reduced import Ports, ReducedNetwork, disagreement
@@ -101,7 +102,8 @@ def _loewner(
         groups = varying_edges(tissues, pulsation, frequency_hz)
         before, after = ([group.drops(side) for group in groups] for side in (left, right))
         shape = (len(first.modes), left.shape[1], right.shape[1])
-        return np.concatenate([[left.T @ currents], project(groups, before, after, shape)])
+        at_rest = real_product(left.T, currents) if np.isrealobj(left) else left.T @ currents
+        return np.concatenate([[at_rest], project(groups, before, after, shape)])
 
     products = np.zeros((1 + len(first.modes), 2 * count, 2 * count), complex)
     slopes = np.zeros_like(products)
