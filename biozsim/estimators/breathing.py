@@ -21,7 +21,7 @@ def breathing_rate(signal: Signal, pulse: Pulse | None = None) -> float:
     The pulse is removed by averaging over each beat. The result is the median, over windows of
     32 s, of the strongest line of the spectrum, where that line stands out.
     """
-    if signal.duration_s < _SHORTEST_S:
+    if signal.duration_s < _SHORTEST_S or signal.rate_hz < 2 * _BAND_HZ[1]:
         return math.nan
     try:
         trace = prepare(signal)

@@ -36,8 +36,8 @@ class File:
 
 def read_file(path: str | Path, rate_hz: float | None, time_unit: str | None) -> File:
     path = Path(path)
-    if rate_hz is not None and not 0 < rate_hz < math.inf:
-        raise InputError(f"--rate-hz: expected a positive number, got {rate_hz}")
+    if rate_hz is not None and not 1e-6 <= rate_hz <= 1e9:
+        raise InputError(f"--rate-hz: expected a positive number from 1e-6 to 1e9, got {rate_hz}")
     if time_unit is not None and (known_unit(time_unit) or ("",))[0] != "s":
         raise InputError(f"--time-unit: expected s, ms, us, ns or min, got {time_unit!r}")
     with reading(path):

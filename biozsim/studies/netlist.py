@@ -95,9 +95,10 @@ def tissue_library(
 
 
 def check_band(network: Network, from_hz: float, to_hz: float) -> None:
-    if not 0 < from_hz <= to_hz < np.inf:
+    if not 1e-3 <= from_hz <= to_hz <= 1e12:  # As for a drive.
         raise InputError(
-            f"--from-hz and --to-hz: expected 0 < from ≤ to, got {from_hz:g} and {to_hz:g}"
+            "--from-hz and --to-hz: expected 0.001 ≤ from ≤ to ≤ 1e12, "
+            f"got {from_hz:g} and {to_hz:g}"
         )
     network.tissues.anatomy.check_frequency(from_hz, "--from-hz")
     network.tissues.anatomy.check_frequency(to_hz, "--to-hz")

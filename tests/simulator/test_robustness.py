@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from resource import RLIMIT_AS, RLIMIT_FSIZE
+from resource import RLIMIT_AS, RLIMIT_CPU, RLIMIT_FSIZE
 
 import numpy as np
 import pandas as pd
@@ -179,6 +179,9 @@ ELECTRODES = [f"--set=electrodes.e{k}={{x_mm=1, y_mm={k / 30}}}" for k in range(
         (("run", SMALL, LONGEST, f"--set=channels={{{CHANNELS}}}"), "50,000,000"),
         (("run", SMALL, *ELECTRODES), "electrodes: "),
         (("spectrum", SMALL, "--points=10001"), "--points"),
+        (("netlist", SMALL, "--from-hz=1e-300"), "--from-hz"),
+        (("analyze", "wrist.csv", "--rate-hz=1e300"), "--rate-hz"),
+        (("analyze", "wrist.csv", "--pwv-m-per-s=1e300"), "--pwv-m-per-s"),
         (("run", "huge"), "limit of 1 MB"),
         (("analyze", "huge"), "limit of 2,000 MB"),
     ],
@@ -191,6 +194,12 @@ def test_just_past_a_limit_is_refused_under_a_cap_of_4_gb(earlier, arguments, wo
     Path("huge").unlink()
     assert status == 2
     assert words in errors
+
+
+def test_a_recording_far_too_slow_for_a_pulse_ends_at_once(earlier):
+    command = Command("analyze", "wrist.csv", "--rate-hz=0.001", limits={RLIMIT_CPU: 30})
+    assert command.finish()[0] == 0
+    assert pd.read_csv("biozsim-out/analyze/beats.csv").empty
 
 
 def test_odd_names_stay_text(cli):

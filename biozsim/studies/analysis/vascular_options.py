@@ -36,6 +36,9 @@ class VascularOptions:
         signed = ("pressure_offset_s", "cuff")
         numbers = {k: v for k, v in vars(self).items() if isinstance(v, int | float)}
         require_positive(**{_flag(k): v for k, v in numbers.items() if k not in signed})
+        for name, value in numbers.items():
+            if name not in signed and not 1e-12 <= value <= 1e12:  # Their squares must stay finite.
+                raise InputError(f"{_flag(name)}: expected 1e-12 to 1e12, got {value:g}")
         if self.reading is not None:
             parse_reading(self.reading)
         for name, needs in _NEEDS.items():
