@@ -46,11 +46,11 @@ class Body(Section):
     def _fits_shape(self) -> Self:
         reason = f"a {self.shape}"
         if self.shape != "volume":
-            self.require("size_mm", "tissue", reason=reason)
-            self.refuse("file", "labels", "volume_voxel_mm", "axes", reason=reason)
+            self._require("size_mm", "tissue", reason=reason)
+            self._refuse("file", "labels", "volume_voxel_mm", "axes", reason=reason)
             return self
-        self.require("file", reason=reason)
-        self.refuse("size_mm", "tissue", reason=reason)
+        self._require("file", reason=reason)
+        self._refuse("size_mm", "tissue", reason=reason)
         if sorted("RLAPSI".find(letter) // 2 for letter in self.axes) != [0, 1, 2]:
             raise KeyProblem("axes", "expected three letters: one of R/L, of A/P and of S/I")
         for label in self.labels:
@@ -94,13 +94,13 @@ class Tissue(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        self.require_one(*self.alternatives[0])
+        self._require_one(*self.alternatives[0])
         if self.re_ohm_m is not None:
-            self.require("ri_ohm_m", "cm_f_per_m", reason="a Cole element")
+            self._require("ri_ohm_m", "cm_f_per_m", reason="a Cole element")
         else:
-            self.refuse("ri_ohm_m", "cm_f_per_m", reason="a tissue without re_ohm_m")
+            self._refuse("ri_ohm_m", "cm_f_per_m", reason="a tissue without re_ohm_m")
         if self.conductivity_s_per_m is None:
-            self.refuse("relative_permittivity", reason="a tissue without conductivity_s_per_m")
+            self._refuse("relative_permittivity", reason="a tissue without conductivity_s_per_m")
         return self
 
 
@@ -148,7 +148,7 @@ class Artery(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         for keys in self.alternatives:
-            self.require_one(*keys)
+            self._require_one(*keys)
         places = [offset.y_mm for offset in self.offsets]
         if len(places) == 1 or places != sorted(set(places)):
             raise KeyProblem("offsets", "expected two or more, in order of rising y_mm")
@@ -194,18 +194,18 @@ class Region(Section):
     def _fits_shape(self) -> Self:
         reason = f"the shape {self.shape!r}"
         if self.shape == "label":
-            self.require("label", "variation", reason=reason)
-            self.refuse("tissue", "x_mm", "y_mm", "z_mm", "size_mm", reason=reason)
+            self._require("label", "variation", reason=reason)
+            self._refuse("tissue", "x_mm", "y_mm", "z_mm", "size_mm", reason=reason)
         else:
-            self.require("tissue", "x_mm", "z_mm", "size_mm", reason=reason)
-            self.refuse("label", reason=reason)
+            self._require("tissue", "x_mm", "z_mm", "size_mm", reason=reason)
+            self._refuse("label", reason=reason)
         whole_length = len(self.size_mm or ()) == 2
         if whole_length and self.shape == "ellipsoid":
             raise KeyProblem("size_mm", "an ellipsoid needs [width, length, height]")
         if whole_length:
-            self.refuse("y_mm", reason="a region that runs the body's whole length")
+            self._refuse("y_mm", reason="a region that runs the body's whole length")
         elif self.size_mm:
-            self.require("y_mm", reason="a region with a length")
+            self._require("y_mm", reason="a region with a length")
         if self.dilates and not (
             self.shape == "ellipsoid" or (self.shape == "rod" and whole_length)
         ):

@@ -106,7 +106,7 @@ class Instrument(Section):
     def _no_idle_keys(self) -> Self:
         for part, keys in PARAMETERS.items():
             if getattr(self, part):
-                self.refuse(*keys, reason=f"one's own {part}: use {part}.parameters")
+                self._refuse(*keys, reason=f"one's own {part}: use {part}.parameters")
         return self
 
 

@@ -135,9 +135,9 @@ class Distribution(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        self.require_one(*self.alternatives[0])
+        self._require_one(*self.alternatives[0])
         if self.normal is None and self.lognormal is None:
-            self.refuse("limits", reason="a uniform distribution or a choice")
+            self._refuse("limits", reason="a uniform distribution or a choice")
         for key in ("uniform", "limits"):
             if (span := getattr(self, key)) and span[0] > span[1]:
                 raise KeyProblem(key, f"expected the lesser value first, got {list(span)}")

@@ -77,10 +77,10 @@ class Search(Section):
             if isinstance(span := getattr(self, key), tuple) and span[0] > span[1]:
                 raise KeyProblem(key, f"expected the lesser value first, got {list(span)}")
         if self.width_mm or self.length_mm:
-            self.require("width_mm", "length_mm", reason="a rectangle")
-            self.refuse("diameter_mm", reason="a rectangle")
+            self._require("width_mm", "length_mm", reason="a rectangle")
+            self._refuse("diameter_mm", reason="a rectangle")
         if self.choose == "pairs":
-            self.refuse(*_PLACING, reason='choose = "pairs"')
+            self._refuse(*_PLACING, reason='choose = "pairs"')
         if self.against == self.objective:
             raise KeyProblem("against", "must differ from the objective")
         return self

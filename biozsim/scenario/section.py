@@ -18,11 +18,11 @@ class KeyProblem(ValueError):
 
 
 class _FrozenDict(dict[str, Any]):
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def _deny(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("a scenario is frozen: use with_values() to make a changed copy")
 
-    __setitem__ = __delitem__ = __ior__ = _refuse
-    clear = pop = popitem = setdefault = update = _refuse
+    __setitem__ = __delitem__ = __ior__ = _deny
+    clear = pop = popitem = setdefault = update = _deny
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)
@@ -79,17 +79,17 @@ class Section(BaseModel):
                 raise KeyProblem(given[1], f"give either this or {given[0]}, not both")
         return self
 
-    def require(self, *keys: str, reason: str) -> None:
+    def _require(self, *keys: str, reason: str) -> None:
         """For validators: these keys must have a value."""
         for key in keys:
             if getattr(self, key) is None:
                 raise KeyProblem(key, f"is missing, and {reason} needs it")
 
-    def require_one(self, *keys: str) -> None:
+    def _require_one(self, *keys: str) -> None:
         if all(getattr(self, key) is None for key in keys):
             raise KeyProblem(keys[0], f"is missing: give {' or '.join(keys)}")
 
-    def refuse(self, *keys: str, reason: str) -> None:
+    def _refuse(self, *keys: str, reason: str) -> None:
         """For validators: these keys would be ignored, so they must not be given."""
         for key in keys:
             if key in self.model_fields_set and getattr(self, key) is not None:

@@ -35,7 +35,7 @@ class Contact(Section):
     @model_validator(mode="after")
     def _leak_has_capacitor(self) -> Self:
         if self.kind is None and self.leak_ohm_cm2 is not None:
-            self.require("capacitance_nf_per_cm2", reason="leak_ohm_cm2")
+            self._require("capacitance_nf_per_cm2", reason="leak_ohm_cm2")
         return self
 
 
@@ -66,15 +66,15 @@ class Electrode(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.band_mm is None:
-            self.require_one("x_mm", "angle_deg")
+            self._require_one("x_mm", "angle_deg")
         else:
-            self.refuse("x_mm", "angle_deg", reason="a band")
+            self._refuse("x_mm", "angle_deg", reason="a band")
         if self.inner_diameter_mm is not None:
-            self.require("diameter_mm", reason="a ring")
+            self._require("diameter_mm", reason="a ring")
             if self.inner_diameter_mm > (self.diameter_mm or 0) - 0.02:
                 raise KeyProblem("inner_diameter_mm", "must be less than diameter_mm")
         if self.is_point:
-            self.refuse("contact", reason="a point electrode: give it a size")
+            self._refuse("contact", reason="a point electrode: give it a size")
         return self
 
     @property

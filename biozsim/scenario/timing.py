@@ -34,7 +34,7 @@ class Pulse(Section):
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.source == "file":
-            self.require("file", reason='source = "file"')
+            self._require("file", reason='source = "file"')
         if self.diastolic_mmhg >= self.systolic_mmhg:
             raise KeyProblem(
                 "diastolic_mmhg",
