@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU, spilu
 
 from biozsim.anatomy.grid import Grid, X, Y, Z
 from biozsim.anatomy.network import Tissues
@@ -18,6 +18,8 @@ from biozsim.arrays import Array
 from biozsim.solver.assembly import factorise_sparse, real_if_it_is, real_product
 
 _MOST_KEPT_PROFILES = 16
+# Of a section's factors, against its matrix. They grow past it where they must.
+_EXPECTED_FILL = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +94,7 @@ def factorise_body(tissues: Tissues, frequency_hz: float) -> ModalBody:
             matrix.data[diagonal[np.argmax(abs(matrix.data[diagonal]))]] *= 2
         else:
             matrix.data[diagonal] += squared * mass
-        factors.append(
-            splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1)
-        )
+        factors.append(_factorise_ordered(matrix))
     return ModalBody(grid, nodes, modes, tuple(factors), is_real)
 
 
@@ -128,6 +128,21 @@ def with_electrodes(
         return body.from_modes(body.solve_modes(modal))
 
     return solve
+
+
+def _factorise_ordered(matrix: sparse.csc_array) -> SuperLU:
+    """Exact, since nothing is dropped. `splu` would reserve ten times the memory that it uses."""
+    return spilu(
+        matrix,
+        drop_tol=0,
+        drop_rule="basic",
+        fill_factor=_EXPECTED_FILL,
+        permc_spec="NATURAL",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=1,
+        options={"Equil": False, "RowPerm": "NOROWPERM"},
+    )
 
 
 def _patch_modes(body: ModalBody, patches: Patches) -> tuple[Array, Array, Array]:
