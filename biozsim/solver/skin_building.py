@@ -16,8 +16,12 @@ from biozsim.solver.sensitivity import MidPulse
 from biozsim.solver.separable import ModalBody, factorise_body, modes_along
 from biozsim.solver.skin import Skin, Wall
 
-# From one solved section to the next, the wavenumber grows by about this much.
-_GROWTH = 1.45
+# The interpolation between sections errs by a share of each electrode's own impedance. That dwarfs
+# a channel's on dry skin or at a point, and more so on an insulating film. So for contrasts of the
+# tissues up to the first number: how much the wavenumber grows from one section to the next, and
+# the shortest cell of the sections' own grid times the highest wavenumber.
+_SECTIONS = ((100, 1.45, 1.2), (5000, 1.25, 0.15), (np.inf, 1.15, 0.03))
+_CONTRAST_OF_POINT = 1000
 # The depth over which the resistivity under a pad is taken.
 _NEAR_M = 2e-3
 _MOST_SOURCES = 240
@@ -31,12 +35,15 @@ def build_skin(
     frequency_hz: float,
     arcs: tuple[float, float],
     steps: tuple[float, float],
+    has_points: bool,
 ) -> Skin:
     """For pads that lie within `arcs`, where the grid's spacing is `steps` across and along."""
     grid, outline = tissues.grid, tissues.anatomy.body.skin(0)
     assert outline is not None
     squared, modes = modes_along(grid)
-    few = Grid((grid.lines[X], _spanning_lines(squared[1], squared[-1]), grid.lines[Z]))
+    sizes = [abs(each.admittivity(frequency_hz)) for each in tissues.anatomy.materials.values()]
+    contrast = max(max(sizes) / min(sizes), has_points * _CONTRAST_OF_POINT)
+    few = Grid((grid.lines[X], _spanning_lines(squared[1], squared[-1], contrast), grid.lines[Z]))
     body = factorise_body(replace(tissues, grid=few), frequency_hz)
     solved = (np.diff(body.modes, axis=0) ** 2 / few.steps(Y)[:, None]).sum(axis=0)
     shares = np.zeros((len(solved), len(squared)))
@@ -88,11 +95,12 @@ def build_skin(
     )
 
 
-def _spanning_lines(least: float, most: float) -> Array:
+def _spanning_lines(least: float, most: float, contrast: float) -> Array:
     """Few lines whose own squared wavenumbers cover this range evenly in the logarithm."""
-    first, length = 1.2 / math.sqrt(most), 1.3 * math.pi / math.sqrt(least)
-    count = math.ceil(math.log1p(length / first * (_GROWTH - 1)) / math.log(_GROWTH))
-    return np.append(0, np.cumsum(first * _GROWTH ** np.arange(max(count, 6))))
+    growth, first = next(row[1:] for row in _SECTIONS if contrast <= row[0])
+    first, length = first / math.sqrt(most), 1.3 * math.pi / math.sqrt(least)
+    count = math.ceil(math.log1p(length / first * (growth - 1)) / math.log(growth))
+    return np.append(0, np.cumsum(first * growth ** np.arange(max(count, 6))))
 
 
 def _interpolation(solved: Array, wanted: Array) -> Array:

@@ -250,3 +250,27 @@ def test_the_pulse_moves_smoothly_across_grid_lines(key, start):
         base_and_pulse(scenario.with_values({key: start + k / 10}))[1][0].real for k in range(7)
     ]
     assert abs(np.diff(pulses, 2)).max() < 0.01 * abs(np.mean(pulses))
+
+
+@pytest.mark.parametrize(
+    ("skin", "size_mm"),
+    [("skin_dry", [10, 5]), ("film", [10, 5]), ("plain_fat", None)],
+)
+def test_a_sweep_keeps_the_electrodes_own_impedance_out_of_a_channel(skin, size_mm):
+    places = {"i1": 20, "v1": 35, "v2": 45, "i2": 80}
+    values = {
+        "body.refinement": 0.6,
+        "tissues.film": {"conductivity_s_per_m": 1e-9, "relative_permittivity": 3},
+        "layers": [
+            {"tissue": skin, "thickness_mm": 0.1},
+            {"tissue": "fat_infiltrated", "thickness_mm": 5},
+        ],
+        "electrodes": {n: {"x_mm": 20, "y_mm": y, "size_mm": size_mm} for n, y in places.items()},
+        "channels": {"z": ["v1", "v2"]},
+        "drive.frequency_hz": 1e3,
+    }
+    scenario = reference("artery-in-fat", values)
+    (row,) = biozsim.sweep(scenario, {"pulse.amplitude_pct": [0]}).itertuples()
+    wanted = base_and_pulse(scenario)[0][0]
+    assert complex(row.z_re_ohm, row.z_im_ohm) == pytest.approx(wanted, rel=0.005)
+    assert np.isnan(row.true_delay_ms)

@@ -28,10 +28,12 @@ class Envelope:
     spans: tuple[Span, ...]
     spacing: tuple[float, ...]
     """Along x, y and z."""
+    has_points: bool
 
     def joined(self, other: "Envelope") -> "Envelope":
         spans = _covering([np.array(self.spans), np.array(other.spans)])
-        return Envelope(spans, tuple(map(min, self.spacing, other.spacing)))
+        spacing = tuple(map(min, self.spacing, other.spacing))
+        return Envelope(spans, spacing, self.has_points or other.has_points)
 
     def widened(self, across: float, along: float) -> "Envelope":
         spans = np.add(self.spans, (-across, -along, across, along))
@@ -98,7 +100,8 @@ def envelope_of(anatomy: Anatomy, layouts: Sequence[Layout], middle: float = 0) 
         )
     ]
     spacing = (min(need.spacing for need in needs if need.axis == axis) for axis in AXES)
-    return Envelope(_covering(spans), tuple(map(float, spacing)))
+    has_points = any(pad.contact is None for layout in layouts for pad in layout.pads.values())
+    return Envelope(_covering(spans), tuple(map(float, spacing)), has_points)
 
 
 def widest_steps(needs: Sequence[Need], grid: Grid) -> tuple[float, float]:

@@ -109,4 +109,5 @@ def _true_delays(prepared: PreparedBody, y_m: Array, sizes: Array) -> Array:
         return np.full(len(y_m), np.nan)
     stations = np.linspace(0, prepared.tissues.anatomy.length, STATIONS)
     delays_s = np.array([np.interp(y_m, stations, row) for row in prepared.beat.true_delays_s])
-    return prepared.beat.folded(delays_s[sizes.argmax(axis=1), np.arange(len(y_m))])[0]
+    strongest_s = delays_s[sizes.argmax(axis=1), np.arange(len(y_m))]
+    return np.where(sizes.any(axis=1), prepared.beat.folded(strongest_s)[0], np.nan)

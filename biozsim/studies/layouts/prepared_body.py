@@ -55,7 +55,8 @@ class PreparedBody:
         if not anatomy.uniform:
             return build_any_body(mid_pulse, frequency_hz, self.scenario.body.refinement)
         steps = widest_steps(envelope.needs(anatomy), tissues.grid)
-        return build_skin(mid_pulse, frequency_hz, envelope.arcs(anatomy.body), steps)
+        arcs = envelope.arcs(anatomy.body)
+        return build_skin(mid_pulse, frequency_hz, arcs, steps, envelope.has_points)
 
 
 def anatomy_of(scenario: Scenario) -> Anatomy:
