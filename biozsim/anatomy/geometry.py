@@ -175,6 +175,11 @@ def _check_fit(anatomy: Anatomy) -> None:
     size = " × ".join(f"{side / MM:g}" for side in anatomy.body.size)
     solids = [(part, part.solid) for part in anatomy.parts.values() if part.solid]
     for part, solid in solids:
+        if np.isinf(solid.half_size[1]) and not all(map(anatomy.body.skin, (0, anatomy.length))):
+            raise InputError(
+                f"{part.key}: it runs the volume's whole length, but the volume's first or last "
+                "slice along y holds only air. Crop those slices from body.file."
+            )
         reach = abs(solid.centre[1] - anatomy.length / 2) + solid.half_size[1]
         too_long = anatomy.length / 2 * (1 + 1e-9) < reach < np.inf
         if too_long or np.any(anatomy.body.tissue_at(*solid.surface(anatomy.length)) == AIR):

@@ -26,10 +26,16 @@ class Material:
         s = 2j * np.pi * frequency_hz * (1 - change**2)
         return _admittivity(self.tissue, s) * self.tissue.scale / (1 - change)
 
-    def check_frequency(self, frequency_hz: float, key: str) -> None:
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """Where its data hold."""
         own_band = _GABRIEL_BAND_HZ if self.tissue.like else (0.0, np.inf)
         low, high = self.tissue.valid_hz or own_band
-        if not max(low, own_band[0]) <= frequency_hz <= min(high, own_band[1]):
+        return max(low, own_band[0]), min(high, own_band[1])
+
+    def check_frequency(self, frequency_hz: float, key: str) -> None:
+        low, high = self.band_hz
+        if not low <= frequency_hz <= high:
             raise InputError(
                 f"{key}: {frequency_hz:g} Hz is outside the data of the tissue {self.name!r}, "
                 f"which hold from {low:g} to {high:g} Hz"

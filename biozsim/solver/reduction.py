@@ -28,7 +28,10 @@ def reduce_at(
     # Rounding noise would pass for a signal, and estimators would find beats in it.
     inputs = model.inputs.copy()
     for pair in np.setdiff1d(ports.measured[0, null], ports.measured[:, ~null]):
-        warn(f"{' − '.join(ports.pairs[pair])} reads zero, since the layout is symmetric about it")
+        warn(
+            f"{' − '.join(ports.pairs[pair])} reads zero, since the layout is symmetric about it "
+            "or no current reaches it"
+        )
         if pair >= len(ports.pins) - 1:
             inputs[:, pair] = 0
     return replace(model, inputs=inputs)

@@ -61,9 +61,7 @@ def _pulse(model: ReducedNetwork, time_s: Array) -> Iterator[str]:
             yield from text.weighted_sum(
                 node, ((f"x{k}", g) for k, g in enumerate(conductance[state]))
             )
-            for other in np.flatnonzero(
-                (capacitance[state] != 0) & (model.rest[0].diagonal() < 1 - 1e-8)
-            ):
+            for other in np.flatnonzero(capacitance[state]):
                 gain = capacitance[state, other] / capacitances[other]
                 yield f"F{node}_{other} 0 {node} Vx{other} {number(gain)}"
             yield f"B{node} x{state} 0 I=v(m{mode})*v({node})"

@@ -7,12 +7,13 @@ import numpy as np
 from biozsim import __version__
 from biozsim.anatomy.network import Network
 from biozsim.arrays import Array
-from biozsim.errors import InputError
+from biozsim.errors import InputError, warn
 from biozsim.hemodynamics.waves import Waves, pulse_waves
 from biozsim.io.output import check_output, staged
 from biozsim.scenario.experiment import Scenario
 from biozsim.solver.pulsation import expand
 from biozsim.solver.reduced import ports_for
+from biozsim.solver.stability import for_transient
 from biozsim.solver.wideband import reduce_over
 from biozsim.spice.bench import bench_lines
 from biozsim.spice.flat import flat_grid, pulsing_subcircuit
@@ -38,16 +39,19 @@ def write_netlist(
 ) -> None:
     """Write `tissue.lib`, a `.subckt` with one pin for each electrode, and `deck.cir` around it.
 
-    The reduced network holds from 1 kHz to 1 MHz and at every drive, unless a band is given. The
-    `flat` one has a Cole element on every edge, fitted at the carrier unless a band is given.
+    Unless a band is given, the reduced network holds at every drive, and from 1 kHz to 1 MHz as far
+    as the tissues' data do. The `flat` one has a Cole element on every edge, fitted at the carrier
+    unless a band is given.
     """
     check_output(out, ("deck.cir", "tissue.lib"))
     carriers = [drive.frequency_hz for drive in senses_by_drive(scenario)]
     network = checked_network(scenario)
     band = None
     if not flat or len(carriers) > 1 or (from_hz, to_hz) != (None, None):
-        low = min(DEFAULT_BAND_HZ[0], *carriers) if from_hz is None else from_hz
-        high = max(DEFAULT_BAND_HZ[1], *carriers) if to_hz is None else to_hz
+        materials = network.tissues.anatomy.materials.values()
+        lows, highs = zip(DEFAULT_BAND_HZ, *(each.band_hz for each in materials), strict=True)
+        low = min(max(lows), *carriers) if from_hz is None else from_hz
+        high = max(min(highs), *carriers) if to_hz is None else to_hz
         check_band(network, low, high)
         band = min(low, *carriers), max(high, *carriers)
     waves = pulse_waves(scenario, network.tissues.anatomy.length)
@@ -91,7 +95,7 @@ def tissue_library(
     ]
     ports = ports_for(network, wired, list(scenario.electrodes))
     model = reduce_over(network, pulsation, ports, (low, high), carriers, tolerance)
-    return reduced_subcircuit(model, time_s, notes)
+    return reduced_subcircuit(for_transient(model, (low, high), tolerance), time_s, notes)
 
 
 def check_band(network: Network, from_hz: float, to_hz: float) -> None:
@@ -107,6 +111,11 @@ def check_band(network: Network, from_hz: float, to_hz: float) -> None:
 def _deck(scenario: Scenario) -> str:
     drive, senses = next(iter(senses_by_drive(scenario).items()))
     carrier = number(drive.frequency_hz)
+    if others := [name for name in scenario.channels if name not in senses]:
+        warn(
+            f"deck.cir has one drive, so it does not print {', '.join(others)}. "
+            "tissue.lib holds for every drive."
+        )
     lines = [
         *bench_lines(scenario.electrodes, drive.electrodes, list(senses.values())),
         *(
@@ -115,7 +124,8 @@ def _deck(scenario: Scenario) -> str:
         ),
         comment(f"For the real carrier in .tran, use SIN(0 {drive.current_ma * MA:g} {carrier})."),
         f".ac lin 1 {carrier} {carrier}",
-        *(f".print ac vr(z{k}) vi(z{k})" for k in range(len(senses))),
+        # With vi(), ngspice warns of a current that it cannot find.
+        *(f".print ac real(v(z{k})) imag(v(z{k}))" for k in range(len(senses))),
         ".end",
     ]
     return "\n".join(lines) + "\n"

@@ -12,6 +12,7 @@ from biozsim import __version__, progress
 from biozsim.errors import noted_warnings, warn
 from biozsim.estimators.beats import Beats, find_beats
 from biozsim.estimators.summary import summarise_beats
+from biozsim.estimators.trace import FASTEST_PERIOD_S
 from biozsim.io.output import check_output, staged
 from biozsim.io.writers import write_csv, write_json
 from biozsim.result import Result
@@ -79,6 +80,11 @@ def _warn_of_aliasing(scenario: Scenario) -> None:
         warn(
             f"recording.sample_rate_hz: under {least_hz:g} Hz the samples are right, but they miss "
             "the pulse's shape, so beats and rates that are estimated from them may be wrong"
+        )
+    if pulse.source in ("sine", "beat") and pulse.heart_rate_bpm > 60 / FASTEST_PERIOD_S:
+        warn(
+            f"pulse.heart_rate_bpm: over {60 / FASTEST_PERIOD_S:g} the samples are right, but no "
+            "heart is so fast, so beats and rates that are estimated from them are wrong"
         )
 
 

@@ -37,6 +37,12 @@ def test_a_volume_equals_the_slab_that_it_pictures(tmp_path):
     assert volume[1] == pytest.approx(slab[1], abs=0.05 * abs(slab[1]).max())
 
 
+def test_an_artery_through_slices_of_air_is_told_to_crop_them(tmp_path):
+    np.save(tmp_path / "padded.npy", np.pad(slab_labels(), ((0, 0), (0, 2), (0, 0))))
+    with pytest.raises(biozsim.InputError, match=r"arteries\.radial: .* Crop those slices"):
+        build_network(as_volume(tmp_path / "padded.npy", volume_voxel_mm=[1, 2, 0.5]))
+
+
 def test_a_nifti_file_is_turned_by_its_own_orientation(tmp_path):
     labels = slab_labels(bone=True)
     np.save(tmp_path / "plain.npy", labels)

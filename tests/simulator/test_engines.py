@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -159,9 +160,51 @@ def test_the_exported_deck_runs_as_it_is(cli, flags):
         complex(*map(float, row)) for row in re.findall(r"\n0\t\S+\t(\S+)\t(\S+)", ran.stdout)
     ]
     assert printed == pytest.approx(signals(biozsim.load(SMALL))[:, 0], rel=1e-5)
+    assert "Warning" not in ran.stderr
     library = Path("net é/tissue.lib").read_text()
     assert len(set(re.search(r"\.subckt tissue (.*) params", library)[1].lower().split())) == 8
     assert {line[0] for line in library.splitlines()} <= set("*.+RCVEFGB")
+
+
+def test_a_large_change_of_a_sharp_dispersion_keeps_its_spectrum_and_warns_in_a_netlist(tmp_path):
+    places = {"i1": 0, "v1": 2, "v2": 4, "i2": 8}
+    values = {
+        "body.size_mm": [4, 8, 4],
+        "tissues.paper_blood": {"re_ohm_m": 3, "ri_ohm_m": 1, "cm_f_per_m": 1e-6},
+        "arteries.radial.x_mm": 2,
+        "arteries.radial.transit_ms": 0,
+        "electrodes": {name: {"x_mm": 2, "y_mm": y} for name, y in places.items()},
+        "channels": {"z": ["v1", "v2"]},
+        "pulse.amplitude_pct": 80,
+        "reduction.tolerance_pct": 0.3,
+    }
+    scenario = reference("small-grid", values)
+    found, wanted = (
+        biozsim.spectrum(scenario, from_hz=1e4, points=2, engine=e) for e in ("spice", "native")
+    )
+    assert found.to_numpy() == pytest.approx(wanted.to_numpy(), rel=1e-4)
+    with pytest.warns(UserWarning, match="stall a transient"):
+        biozsim.write_netlist(scenario, tmp_path, from_hz=1e4)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*stall a transient")
+        biozsim.write_netlist(scenario, tmp_path, from_hz=2e4, to_hz=2e4)
+
+
+def test_a_netlist_keeps_to_its_tissues_band_and_names_what_its_deck_leaves_out(tmp_path):
+    values = {
+        "tissues.paper_tissue.valid_hz": [1e4, 2e5],
+        "drives.high": {"electrodes": ["v1", "i2"], "current_ma": 1, "frequency_hz": 1e5},
+        "channels.far": {"electrodes": ["v3", "v4"], "drive": "high"},
+    }
+    with pytest.warns(UserWarning, match="does not print far"):
+        biozsim.write_netlist(reference("small-grid", STILL | values), tmp_path)
+    assert "from 10000 to 200000 Hz" in (tmp_path / "tissue.lib").read_text()
+
+
+def test_a_heart_too_fast_for_the_estimators_is_named(tmp_path):
+    values = {"pulse.heart_rate_bpm": 300, "recording": {"duration_s": 0.1, "sample_rate_hz": 100}}
+    with pytest.warns(UserWarning, match="pulse.heart_rate_bpm: over 240"):
+        biozsim.run(reference("small-grid", values), tmp_path, "native")
 
 
 def test_a_flat_netlist_holds_the_papers_elements(tmp_path):
