@@ -47,9 +47,9 @@ def coarse_places(scenario: Scenario, network: Network) -> list[str]:
     for key in _unresolved_gaps(network):
         places.setdefault(
             key,
-            f"{key}: its wall all but touches a better conductor, and the grid is too coarse for "
-            "the gap. The pulse depends sharply on that gap, and may be off by a third. Move it "
-            "by a few tenths of a millimetre, or see what it costs with `biozsim verify`.",
+            f"{key}: its wall is near another tissue or the skin, and the grid is too coarse for "
+            "the gap, on which the pulse can depend sharply. Move it by a few tenths of a "
+            "millimetre, or see what it costs with `biozsim verify`.",
         )
     for name in scenario.channels:
         if any(scenario.electrodes[shared].is_point for shared in scenario.shared_electrodes(name)):

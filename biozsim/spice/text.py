@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from biozsim.arrays import Array
 
-_SLOWEST_LEAK_S = 10.0
+_SLOWEST_LEAK_S = 1e4
 
 
 def number(value: float) -> str:

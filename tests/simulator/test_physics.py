@@ -27,6 +27,12 @@ from biozsim.anatomy.tissues import material
 MUSCLE, FAT = 0.341, 0.043
 SLAB = {"shape": "slab", "size_mm": [40, 100, 20], "tissue": "plain_muscle"}
 SLAB_PADS = np.array([(18, 20, 10, 5), (23, 77, 8, 6), (20.3, 35, 10, 5), (14, 51, 6, 6)])
+LARGE_ARTERY = {
+    "body.size_mm": [40, 100, 30],
+    "layers.0.thickness_mm": 3.5,
+    "arteries.radial.depth_mm": 3,
+    "arteries.radial.diameter_mm": 14,
+}
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 
 
@@ -151,10 +157,11 @@ def test_the_pulse_matches_body_fitted_finite_elements(name):
     [
         (REFERENCE / "artery-in-fat.toml", {"layers.0.thickness_mm": 5.06}, 58.249, -63.333),
         (REFERENCE / "artery-in-fat.toml", {"layers.0.thickness_mm": 4.8}, 55.661, -21.036),
+        (REFERENCE / "artery-in-fat.toml", LARGE_ARTERY, 29.549, -87.00),
         ("wrist", EVEN_SINE | {"arteries.radial.depth_mm": 4.3}, 67.405 - 1.553j, -113.48 + 0.94j),
         ("finger", EVEN_SINE, 689.18 - 7.92j, -467.2 + 6.62j),
     ],
-    ids=["a gap of 0.06 mm", "0.2 mm into muscle", "wrist", "finger"],
+    ids=["a gap of 0.06 mm", "0.2 mm into muscle", "0.5 mm into fat", "wrist", "finger"],
 )
 def test_limbs_and_narrow_gaps_match_finite_elements(scenario, values, z_ohm, dz_mohm):
     """The first channel's answers are from analysis/finite_elements.py."""
@@ -173,7 +180,7 @@ def test_limbs_and_narrow_gaps_match_finite_elements(scenario, values, z_ohm, dz
 def test_a_gap_that_the_grid_cannot_resolve_is_named(values, warns):
     scenario = reference("artery-in-fat", values)
     places = coarse_places(scenario, build_network(scenario))
-    assert ["all but touches" in place for place in places] == [True] * warns
+    assert ["for the gap" in place for place in places] == [True] * warns
 
 
 def test_a_delay_of_a_fraction_of_a_sample_comes_back():
