@@ -1,7 +1,7 @@
 """Electrodes as shapes on the unrolled skin, whose coordinates are arc length and y."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +12,7 @@ from biozsim.anatomy.geometry import locate
 from biozsim.arrays import Array
 from biozsim.errors import InputError
 from biozsim.scenario.experiment import Scenario
-from biozsim.scenario.sensor import Electrode
+from biozsim.scenario.sensor import Contact, Electrode
 from biozsim.units import MM
 
 _SLACK_M = 1e-9
@@ -86,6 +86,13 @@ def contact_ohm(pads: Iterable[Pad], frequency_hz: float) -> Array:
     )
 
 
+def pad_at(electrode: Electrode, arc: float, default_contact: Contact) -> Pad:
+    """With no check that it fits. A band takes its size from the skin, and gets none here."""
+    size = np.array(electrode.size_mm or [electrode.diameter_mm or 0.0] * 2) * MM
+    contact = None if electrode.is_point else skin_contact(electrode.contact or default_contact)
+    return Pad(electrode, arc, electrode.y_mm * MM, size, contact)
+
+
 def place_pads(scenario: Scenario, body: Body) -> dict[str, Pad]:
     """Put each electrode on the skin. One that is off the body, or on another, is refused."""
     pads = {name: _place(scenario, body, name) for name in scenario.electrodes}
@@ -102,11 +109,9 @@ def _place(scenario: Scenario, body: Body, name: str) -> Pad:
     else:
         arc = skin.length / 2
     assert skin is not None
-    size = np.array(electrode.size_mm or [electrode.diameter_mm or 0.0] * 2) * MM
+    pad = pad_at(electrode, arc, scenario.contact)
     if electrode.band_mm is not None:
-        size = np.array([skin.length, electrode.band_mm * MM])
-    contact = None if electrode.is_point else skin_contact(electrode.contact or scenario.contact)
-    pad = Pad(electrode, arc, y, size, contact)
+        pad = replace(pad, size=np.array([skin.length, electrode.band_mm * MM]))
     across, along = pad.reach - _SLACK_M
     if not along <= y <= length - along:
         raise InputError(

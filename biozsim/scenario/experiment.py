@@ -23,7 +23,11 @@ FORMAT = 1
 
 
 class Scenario(Section):
-    """One experiment. x runs across the limb, y along it toward the hand, and z down."""
+    """One experiment. x runs across the limb, y along it toward the hand, and z down.
+
+    Its attributes are the tables of docs/scenario.md, in their units. Get one from `load`, and a
+    changed copy from `with_values`.
+    """
 
     format: Integer
     """The version of this file's format: 1."""

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import interface
 import pytest
 
 import biozsim
@@ -51,6 +52,12 @@ def test_a_public_name_exists_and_is_documented(name):
     documentation = getattr(biozsim, name).__doc__
     assert documentation
     assert not documentation.startswith(f"{name}("), "a dataclass's own signature is no docstring"
+
+
+def test_all_that_a_release_offered_is_still_offered():
+    """At each release, add the lines that `python tests/interface.py` prints."""
+    released = (Path(__file__).parents[1] / "stored" / "interface.txt").read_text(encoding="utf-8")
+    assert sorted(set(released.splitlines()) - interface.offered()) == []
 
 
 def test_help_needs_no_heavy_import():

@@ -11,9 +11,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from biozsim.anatomy.bodies import Body
-from biozsim.anatomy.contact import skin_contact
 from biozsim.anatomy.geometry import locate
-from biozsim.anatomy.pads import Pad, place_pads
+from biozsim.anatomy.pads import Pad, pad_at, place_pads
 from biozsim.errors import InputError, suggest
 from biozsim.scenario.experiment import Scenario
 from biozsim.scenario.keys import describe, set_value
@@ -133,9 +132,7 @@ def _placed(wired: Scenario, body: Body, name: str, settings: Mapping[str, Any])
     # It may hang over an edge, from which a move can bring it back. `checked` has the last word.
     y, place = electrode.y_mm * MM, (electrode.x_mm, electrode.angle_deg)
     arc = _located(body, 0 if body.uniform else y, *place, f"electrodes.{name}")
-    size = np.array(electrode.size_mm or [electrode.diameter_mm or 0.0] * 2) * MM
-    contact = None if electrode.is_point else skin_contact(electrode.contact or wired.contact)
-    return Pad(electrode, arc, y, size, contact)
+    return pad_at(electrode, arc, wired.contact)
 
 
 def _checked_move(key: str, value: Any) -> float:
