@@ -172,6 +172,6 @@ def _steepest(slopes: Array, time_s: Array) -> tuple[Array, Array]:
     """Each row's highest sample in the middle half, and its time by a parabola."""
     first = _SAMPLES // 4 - 1
     sample = first + slopes[:, first:-first].argmax(axis=1)
-    before, top, after = np.take_along_axis(slopes, sample[:, None] + [-1, 0, 1], axis=1).T
+    before, top, after = np.take_along_axis(slopes, sample[:, None] + np.arange(-1, 2), axis=1).T
     shift = (after - before) / (2 * np.maximum(2 * top - before - after, 1e-300))
     return sample, time_s[sample] + shift.clip(-1, 1) * (time_s[1] - time_s[0])
