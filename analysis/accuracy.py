@@ -1,6 +1,6 @@
 """The tables of docs/accuracy.md: the grid against answers that it has no part in.
 
-    python analysis/accuracy.py [--elements] [--geometries 16] [--seed 2]
+    python analysis/accuracy.py [--elements] [--geometries 16] [--seed 13]
 
 `--elements` adds random geometries against `finite_elements.py`. It needs scikit-fem and triangle,
 and takes about ten minutes.
@@ -211,7 +211,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--elements", action="store_true")
     parser.add_argument("--geometries", type=int, default=16)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=13)
     arguments = parser.parse_args()
     for table in (reference_table, smoothness_table, convergence_table, wrist_table):
         table()

@@ -28,6 +28,7 @@ _CELLS_PER_RADIUS = 5
 _MOST_CELLS_PER_RADIUS = 45
 _CELLS_PER_PAD = 5
 _CELLS_PER_SHARED_PAD = 16
+_CELLS_PER_LAYER = 10
 _CELLS_PER_REGION = 5
 _CELLS_PER_GAP = 12
 
@@ -80,6 +81,7 @@ def pad_needs(anatomy: Anatomy, pads: Sequence[Pad], shared: Sequence[Pad] = ())
     """
     body = anatomy.body
     centres = np.array([pad.on_skin(body, np.zeros((1, 2)))[0] for pad in pads])
+    thinnest = np.diff(getattr(body, "layer_depths", []), prepend=0).min(initial=np.inf)
     needs = []
     for pad, centre in zip(pads, centres, strict=True):
         distances = np.linalg.norm(centres - centre, axis=1)
@@ -95,9 +97,11 @@ def pad_needs(anatomy: Anatomy, pads: Sequence[Pad], shared: Sequence[Pad] = ())
                 across = along = min(along, width / _CELLS_PER_SHARED_PAD)
         points = pad.on_skin(body, pad.rim())
         spacing = [across, along, across / 2]
-        if not isinstance(body, Slab):
+        if isinstance(body, Slab):
+            # Between close pads the potential falls off within the thickness of a thin layer.
+            spacing[Z] = np.clip(thinnest / _CELLS_PER_LAYER, across / 4, across / 2)
+        else:
             # A slanted skin, and the layers under it, are not on grid lines.
-            thinnest = np.diff(getattr(body, "layer_depths", []), prepend=0).min(initial=np.inf)
             spacing[X] = spacing[Z] = np.clip(thinnest / 2, across / 4, across * 0.6)
         needs += [
             Need(axis, points[:, axis].min(), points[:, axis].max(), spacing[axis]) for axis in AXES
