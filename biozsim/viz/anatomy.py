@@ -136,6 +136,8 @@ def draw_skin(
         place, shift = (centre[1] / MM, across.min()), (0.0, 8)
         if around > np.ptp(places):
             place, shift = (along.max(), centre[0] / MM), (4 + 2.5 * len(name), 0)
+        elif any(_is_just_above(other, pad, skin) for other in pads.values()):
+            place, shift = (centre[1] / MM, centre[0] / MM), (0, 0)
         axes.annotate(
             name, place, shift, textcoords="offset points", ha="center", va="center", fontsize=8
         )
@@ -161,3 +163,10 @@ def _unrolled(skin: Outline, arc: Array | float) -> Array:
     return (
         np.mod(arc - (skin.arc_at_angle(0) or 0) + skin.length / 2, skin.length) - skin.length / 2
     )
+
+
+def _is_just_above(other: Pad, pad: Pad, skin: Outline) -> bool:
+    """Whether it lies where the pad's name would go."""
+    apart = _unrolled(skin, pad.arc) - _unrolled(skin, other.arc)
+    in_line = abs(other.y - pad.y) < other.reach[1]
+    return bool(in_line and 0 < apart < pad.reach[0] + other.reach[0] + 4 * MM)
