@@ -53,7 +53,7 @@ class Patches:
         for owner, series in enumerate(self.series_ohm(frequency_hz)):
             shares = self.shares[self.owners == owner]
             blocks.append((np.diag(shares) - np.outer(shares, shares)) / (series or np.inf))
-        return sparse.csr_array(sparse.block_diag(blocks))
+        return sparse.csr_array(sparse.block_diag([sparse.coo_array(block) for block in blocks]))
 
 
 def build_patches(

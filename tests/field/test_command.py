@@ -179,7 +179,9 @@ def test_a_runs_report_shows_its_pictures(case, tmp_path):
 
 @needs("xvfb-run")
 def test_the_window_follows_its_controls(folder):
-    command = ["xvfb-run", "-a", sys.executable, "-c", WINDOW, folder / "slab.toml"]
+    # VTK connects twice, and would find a server that resets in between gone.
+    server = "--server-args=-screen 0 1280x1024x24 -noreset"
+    command = ["xvfb-run", "-a", server, sys.executable, "-c", WINDOW, folder / "slab.toml"]
     child = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert child.returncode == 0, child.stderr
     seen = json.loads(child.stdout)
