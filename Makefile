@@ -15,9 +15,9 @@ setup: .venv/installed
 demo: setup
 	$(BIN)/biozsim run wrist
 
+# mypy runs while the packages install, which saves a minute on a new machine.
 test: setup
-	@sh scripts/system-packages.sh chromium xvfb xauth
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy & types=$$!; sh scripts/system-packages.sh chromium xvfb xauth && wait $$types
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
